@@ -1,0 +1,89 @@
+"""The `[farm]` and `[[sites]]` sections."""
+
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator, model_validator
+
+from windcast.config.base import Duration, Name, Section
+from windcast.records import TOTAL
+
+MAX_HORIZON = 288
+MAX_HORIZONS = 48
+MAX_QUANTILES = 99
+
+Target = Literal["power", "wind_speed"]
+
+
+class FarmConfig(Section):
+    name: Name
+    step: Duration
+    """The farm's interval, from 1min to 1h, aligned to UTC midnight."""
+    horizons: tuple[Annotated[int, Field(ge=1, le=MAX_HORIZON)], ...] = Field(
+        default=(1, 2, 3, 6), min_length=1, max_length=MAX_HORIZONS
+    )
+    """In steps."""
+    unit: Literal["W", "kW", "MW"] = "kW"
+    timezone: str = "UTC"
+    """For stamps without an offset."""
+    stamp: Literal["start", "end"] = "start"
+    """Which edge of its interval an incoming stamp names."""
+    sampling: Literal["instant", "interval"] = "instant"
+    """instant: readings are averaged over the step. interval: one record per site and step."""
+    clock: Literal["wall", "event"] = "wall"
+    """event: only the data moves time, as in a replay."""
+    grace: Duration = 30.0
+    """How long a finished step waits for stragglers."""
+    quantiles: tuple[Annotated[float, Field(ge=0.001, le=0.999)], ...] = Field(
+        default=(0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95), min_length=1, max_length=MAX_QUANTILES
+    )
+    ramp: float = Field(default=0.1, gt=0, lt=1)
+    """A change of power past this share of capacity is a ramp."""
+
+    @property
+    def step_seconds(self) -> int:
+        return int(self.step)
+
+    @field_validator("step")
+    @classmethod
+    def _divides_a_day(cls, step: float) -> float:
+        if not 60 <= step <= 3600 or step % 1 or 86400 % step:
+            raise ValueError('must be from "1min" to "1h" and divide a day evenly')
+        return step
+
+    @field_validator("horizons", "quantiles")
+    @classmethod
+    def _ascending(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(values)))
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f'{name!r} is not a time zone; use a name like "Europe/Berlin"') from None
+        return name
+
+
+class SiteConfig(Section):
+    name: Name
+    capacity: float | None = Field(default=None, gt=0)
+    """In the farm's unit. With it the site forecasts power, without it wind speed."""
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    longitude: float | None = Field(default=None, ge=-180, le=180)
+    forecast: tuple[Target, ...] | None = Field(default=None, min_length=1)
+
+    @property
+    def targets(self) -> tuple[Target, ...]:
+        return self.forecast or (("power",) if self.capacity else ("wind_speed",))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.name == TOTAL:
+            raise ValueError(f'the name "{TOTAL}" is taken by the farm\'s summed power')
+        if "power" in self.targets and self.capacity is None:
+            raise ValueError(f"site {self.name!r} needs a capacity to forecast power")
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError(f"site {self.name!r} needs both latitude and longitude, or neither")
+        return self

@@ -1,0 +1,7 @@
+"""The `[[inputs]]` section."""
+
+from windcast.config.base import Section
+
+
+class InputConfig(Section):
+    pass

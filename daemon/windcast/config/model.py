@@ -1,0 +1,7 @@
+"""The `[model]` section."""
+
+from windcast.config.base import Section
+
+
+class ModelConfig(Section):
+    pass

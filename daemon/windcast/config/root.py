@@ -1,0 +1,43 @@
+"""The whole config."""
+
+from pydantic import Field, field_validator
+
+from windcast.config.base import Section
+from windcast.config.farm import FarmConfig, SiteConfig
+from windcast.config.files import FilesConfig
+from windcast.config.http import HttpConfig
+from windcast.config.inputs import InputConfig
+from windcast.config.model import ModelConfig
+from windcast.config.mqtt import MqttConfig
+from windcast.config.state import StateConfig
+from windcast.topics import topic_level
+
+MAX_SITES = 2000
+
+
+class Config(Section):
+    """One farm: one clock and one model."""
+
+    farm: FarmConfig
+    sites: tuple[SiteConfig, ...] = Field(min_length=1, max_length=MAX_SITES)
+    # Defaults pass through validation so that their paths are resolved too.
+    mqtt: MqttConfig = Field(default_factory=dict, validate_default=True)
+    state: StateConfig = Field(default_factory=dict, validate_default=True)
+    http: HttpConfig = HttpConfig()
+    model: ModelConfig = ModelConfig()
+    files: FilesConfig = FilesConfig()
+    inputs: tuple[InputConfig, ...] = ()
+
+    @property
+    def site_names(self) -> tuple[str, ...]:
+        return tuple(site.name for site in self.sites)
+
+    @field_validator("sites")
+    @classmethod
+    def _distinct(cls, sites: tuple[SiteConfig, ...]) -> tuple[SiteConfig, ...]:
+        seen: set[str] = set()
+        for site in sites:
+            if (level := topic_level(site.name)) in seen:
+                raise ValueError(f"site {site.name!r} is listed twice")
+            seen.add(level)
+        return sites

@@ -1,0 +1,1 @@
+"""Closed steps in, forecasts in the farm's own units out."""

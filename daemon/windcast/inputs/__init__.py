@@ -1,0 +1,1 @@
+"""Bytes and file rows in, readings and weather points out."""

@@ -1,0 +1,1 @@
+"""Forecasts out: MQTT payloads, files, metrics and pages."""

@@ -1,0 +1,1 @@
+"""Durable state: the journal and the model snapshots."""

@@ -1,0 +1,24 @@
+"""The names of a farm's MQTT topics."""
+
+_ESCAPES = str.maketrans({"/": "%2F", "+": "%2B", "#": "%23"})
+
+
+def topic_level(name: str) -> str:
+    """Keep a name within one topic level, and never a wildcard."""
+    return name.translate(_ESCAPES)
+
+
+class Topics:
+    def __init__(self, prefix: str, farm: str) -> None:
+        self.root = f"{prefix}/{topic_level(farm)}"
+        self.status = f"{self.root}/status"
+
+    def telemetry(self, site: str) -> str:
+        return f"{self.root}/telemetry/{topic_level(site)}"
+
+    def weather(self, site: str | None) -> str:
+        """The topic for one site's weather, or with None the whole farm's."""
+        return f"{self.root}/weather" if site is None else f"{self.root}/weather/{topic_level(site)}"
+
+    def forecast(self, site: str, signal: str) -> str:
+        return f"{self.root}/forecast/{topic_level(site)}/{signal}"

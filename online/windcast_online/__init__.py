@@ -1,0 +1,1 @@
+"""Online learning for wind forecasts."""
