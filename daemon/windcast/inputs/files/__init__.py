@@ -1,0 +1,5 @@
+"""Telemetry and weather from files."""
+
+from windcast.inputs.files.readers import TelemetryFiles, WeatherFiles, parse_time, read_telemetry, read_weather
+
+__all__ = ["TelemetryFiles", "WeatherFiles", "parse_time", "read_telemetry", "read_weather"]
