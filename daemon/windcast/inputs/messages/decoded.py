@@ -1,0 +1,72 @@
+"""What comes of one message."""
+
+from typing import Literal, NamedTuple, get_args
+
+from windcast.records import Reading, WeatherPoint
+
+Reason = Literal[
+    "too_large",
+    "too_deep",
+    "too_many_points",
+    "malformed",
+    "unknown_topic",
+    "unknown_site",
+    "no_signal",
+    "bad_time",
+    "bad_value",
+    "retained_without_time",
+    "no_birth",
+    "internal_error",
+]
+REASONS: tuple[str, ...] = get_args(Reason)
+MAX_DETAIL = 300
+MAX_NOTES = 200
+
+
+class Rejection(NamedTuple):
+    reason: str
+    detail: str
+
+
+class RefusedError(ValueError):
+    """A message, or a part of one, that cannot be used."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+        self.detail = detail
+
+
+class Decoded:
+    """A message may give both readings and rejections: a bad part does not lose the good ones."""
+
+    __slots__ = ("notes", "readings", "rejections", "replies", "weather")
+
+    def __init__(self) -> None:
+        self.readings: list[Reading] = []
+        self.weather: list[WeatherPoint] = []
+        self.rejections: list[Rejection] = []
+        """At most one for each reason."""
+        self.replies: list[tuple[str, bytes]] = []
+        """Topics and payloads to publish at QoS 0."""
+        self.notes: list[str] = []
+        """What is no fault but helps in setting up, such as tags that nothing maps."""
+
+    def reject(self, reason: str, detail: str) -> None:
+        if all(rejection.reason != reason for rejection in self.rejections):
+            self.rejections.append(Rejection(reason, detail[:MAX_DETAIL]))
+
+    def note(self, text: str) -> None:
+        if len(self.notes) < MAX_NOTES:
+            self.notes.append(text[:MAX_DETAIL])
+
+
+def quoted(value: object) -> str:
+    """Name a piece of a message in a detail: short, and with no control characters."""
+    if isinstance(value, dict | list):
+        return "an object" if isinstance(value, dict) else "a list"
+    if isinstance(value, int) and value.bit_length() > 256:
+        return "a huge number"
+    if isinstance(value, str) and len(value) > 80:
+        return repr(value[:80]) + "..."
+    return repr(value)

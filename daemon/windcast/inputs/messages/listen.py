@@ -1,0 +1,52 @@
+"""Show a person how one message was read."""
+
+import math
+
+from rich.console import Console
+from rich.text import Text
+
+from windcast.inputs.messages.decoded import Decoded
+from windcast.records import iso_time
+
+_EXCERPT_BYTES = 200
+_MAX_LINES = 12
+
+
+def print_decoded(console: Console, topic: str, payload: bytes, decoded: Decoded) -> None:
+    """Nothing from the message is taken as markup, or reaches the terminal as a control character."""
+    console.print(Text.assemble((_printable(topic), "bold"), "  ", (_excerpt(payload), "dim")), soft_wrap=True)
+    readings = [
+        f"{iso_time(reading.time)}  {reading.site}  {_spelled(reading.values)}{'  (held)' if reading.held else ''}"
+        for reading in decoded.readings
+    ]
+    weather = [
+        f"{iso_time(point.time)}  {point.site or 'whole farm'}  {_spelled(point.values)}"
+        f"  (issued {iso_time(point.issued)})"
+        for point in decoded.weather
+    ]
+    sections = [
+        ("reading", "green", readings),
+        ("weather", "green", weather),
+        ("rejected", "red", [f"{reason}: {detail}" for reason, detail in decoded.rejections]),
+        ("reply", "cyan", [f"a rebirth request is due on {reply_topic}" for reply_topic, _ in decoded.replies]),
+        ("note", "yellow", list(dict.fromkeys(decoded.notes))),
+    ]
+    for label, style, lines in sections:
+        more = [f"and {len(lines) - _MAX_LINES:,} more"] if len(lines) > _MAX_LINES else []
+        for line in lines[:_MAX_LINES] + more:
+            console.print(Text.assemble((f"  {label:<9}", style), _printable(line)), soft_wrap=True)
+
+
+def _spelled(values: dict[str, float]) -> str:
+    return " ".join(f"{name}={'missing' if math.isnan(value) else f'{value:.7g}'}" for name, value in values.items())
+
+
+def _excerpt(payload: bytes) -> str:
+    text = payload[:_EXCERPT_BYTES].decode(errors="replace")
+    if any(character < "\t" for character in text.rstrip("\0")):
+        return f"({len(payload):,} bytes, not text)"
+    return _printable(" ".join(text.split())) + (f"... ({len(payload):,} bytes)" * (len(payload) > _EXCERPT_BYTES))
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

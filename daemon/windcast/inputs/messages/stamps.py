@@ -1,0 +1,56 @@
+"""Time stamps in messages."""
+
+from datetime import UTC, datetime
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from windcast.inputs.messages.decoded import RefusedError, quoted
+
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+# As seconds this is the year 5138 and as milliseconds 1973, so the size of a real stamp tells its unit.
+_END_OF_TIME = 10**11
+
+
+class Arrival(NamedTuple):
+    """What is needed to place one message's stamps in time."""
+
+    received: float
+    retained: bool
+    zone: ZoneInfo
+    epoch: str = "auto"
+
+    def time_of(self, stamp: object) -> float:
+        """Seconds since the epoch for ISO 8601 text, an epoch number, or None for the time of arrival."""
+        if stamp is None:
+            if self.retained:
+                raise RefusedError("retained_without_time", "a retained message with no stamp may be of any age")
+            return self.received
+        if isinstance(stamp, str):
+            seconds = self._from_text(stamp.strip())
+        elif type(stamp) is int or type(stamp) is float:
+            seconds = self._from_epoch(stamp)
+        else:
+            seconds = None
+        if seconds is None or not 0 <= seconds < _END_OF_TIME:
+            raise RefusedError("bad_time", f"{quoted(stamp)} is not an ISO 8601 time or an epoch number from 1970 on")
+        return seconds
+
+    def _from_epoch(self, number: float) -> float | None:
+        for unit, per_second in _PER_SECOND.items():
+            if 0 <= number < _END_OF_TIME * per_second and self.epoch in ("auto", unit):
+                return number / per_second
+        return None
+
+    def _from_text(self, text: str) -> float | None:
+        try:
+            # Digits first: some epoch numbers are also valid compact ISO dates.
+            if text.replace(".", "", 1).isdigit():
+                return self._from_epoch(float(text) if "." in text else int(text))
+            moment = datetime.fromisoformat(text.upper())
+            if moment.tzinfo is not None:
+                return moment.timestamp()
+            # An hour repeats when the clocks go back: take the pass nearer to the arrival.
+            first, second = (moment.replace(tzinfo=self.zone, fold=fold).astimezone(UTC).timestamp() for fold in (0, 1))
+        except (ValueError, OverflowError):
+            return None
+        return first if abs(first - self.received) <= abs(second - self.received) else second

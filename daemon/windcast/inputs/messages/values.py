@@ -1,0 +1,86 @@
+"""The text, JSON, numbers and wind components that every format shares."""
+
+import codecs
+import math
+from typing import Any
+
+from pydantic_core import from_json
+
+from windcast.inputs.messages.decoded import RefusedError, quoted
+
+MAX_MAGNITUDE = 1e12
+MAX_NESTING = 200  # The JSON parser's own limit.
+MAX_WEATHER_POINTS = 5000
+_MISSING_NUMBER = -9999
+_WORDS: dict[str, bool | None] = {
+    **dict.fromkeys(("", "na", "n/a", "null", "none")),
+    **dict.fromkeys(("true", "on"), True),
+    **dict.fromkeys(("false", "off"), False),
+}
+
+
+def check_size(payload: bytes, limit: int) -> None:
+    if len(payload) > limit:
+        raise RefusedError("too_large", f"{len(payload):,} bytes; the limit is {limit:,}")
+
+
+def check_point_count(count: int) -> None:
+    if count > MAX_WEATHER_POINTS:
+        raise RefusedError("too_many_points", f"{count:,} weather points; the limit is {MAX_WEATHER_POINTS:,}")
+
+
+def parse_text(payload: bytes) -> str:
+    try:
+        return _unpadded(payload).decode()
+    except UnicodeDecodeError:
+        raise RefusedError("malformed", "not UTF-8 text") from None
+
+
+def parse_json(payload: bytes) -> Any:
+    try:
+        return from_json(_unpadded(payload))
+    except ValueError as error:
+        if "recursion limit" in str(error):
+            raise RefusedError("too_deep", f"nested more than {MAX_NESTING} levels deep") from None
+        raise RefusedError("malformed", f"not JSON: {error}") from None
+
+
+def _unpadded(payload: bytes) -> bytes:
+    # Windows tools begin with a byte order mark, and PLCs send the NULs that end their string buffers.
+    return payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0")
+
+
+def as_object(value: object, what: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise RefusedError("malformed", f"{what} should be a JSON object, not {quoted(value)}")
+    return value
+
+
+def to_number(value: object, *, flag: bool = False) -> float:
+    """Read a signal's value, with NaN for the usual ways to say "missing". A `flag` may also be true or false."""
+    if isinstance(value, str):
+        value = _from_text(value)
+    if value is None or value == _MISSING_NUMBER:
+        return math.nan
+    if not isinstance(value, float | int) or (isinstance(value, bool) and not flag):
+        raise RefusedError("bad_value", f"{quoted(value)} is not a number")
+    if abs(value) > MAX_MAGNITUDE:
+        raise RefusedError("bad_value", f"{quoted(value)} is too large for a measurement")
+    return float(value)
+
+
+def _from_text(text: str) -> object:
+    try:
+        return float(text)
+    except ValueError:
+        return _WORDS.get(text.strip().lower(), text)
+
+
+def resolve_components(values: dict[str, float]) -> None:
+    """Replace `wind_u` (towards east) and `wind_v` (towards north) by a speed and the direction it blows from."""
+    u, v = values.pop("wind_u", None), values.pop("wind_v", None)
+    if u is not None and v is not None:
+        derived = {"wind_speed": math.hypot(u, v), "wind_direction": math.degrees(math.atan2(-u, -v)) % 360}
+        values.update({name: value for name, value in derived.items() if math.isnan(values.get(name, math.nan))})
+    elif u is not None or v is not None:
+        raise RefusedError("bad_value", "wind_u and wind_v must come together, in one message")
