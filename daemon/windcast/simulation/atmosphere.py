@@ -71,7 +71,7 @@ class Atmosphere:
         irradiance = 1000 * sun * (0.6 + 0.35 * np.tanh(cloud))[:, None]
         # Sunshine stirs the air, so days are gustier; calm nights let the wind at hub height run a little faster.
         mean = np.abs(wind)[:, None] * self._exposure * (1.04 - 0.12 * sun)
-        gustiness = (0.35 + 0.09 * mean) * (1 + 0.9 * sun)
+        gustiness = (0.25 + 0.07 * mean) * (1 + 0.9 * sun)
         local = self._rng.standard_normal((3, *mean.shape))
         eddies = self._eddies(wind)
         speed = np.abs(mean + gustiness * (eddies.real + 0.2 * local[0]))
