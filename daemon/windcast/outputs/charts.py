@@ -151,7 +151,7 @@ def fan_chart(
 
 
 def _finite_runs(points: NDArray[np.float64]) -> list[slice]:
-    finite = np.isfinite(points).all(axis=1)
+    finite = np.isfinite(points.sum(axis=1))
     edges = np.flatnonzero(np.diff(finite, prepend=False, append=False)).tolist()
     return [slice(start, stop) for start, stop in pairwise(edges) if finite[start]]
 

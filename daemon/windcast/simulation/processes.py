@@ -17,7 +17,8 @@ class RedNoise:
         self._last = rng.standard_normal(self._kept.shape)
 
     def draw(self, steps: int) -> Floats:
-        values = self._rng.standard_normal((steps, *self._kept.shape)) * np.sqrt(1 - self._kept**2)
+        values = self._rng.standard_normal((steps, *self._kept.shape))
+        values *= np.sqrt(1 - self._kept**2)
         for row in values:
             row += self._kept * self._last
             self._last = row
