@@ -1,0 +1,71 @@
+"""`windcast backtest`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windcast.errors import InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(backtest)
+
+
+def backtest(
+    config_path: Annotated[Path, typer.Argument(metavar="CONFIG", help="The farm's config file.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Telemetry.")],
+    weather: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Weather forecasts; repeatable.")] = None,
+    forecasts: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every forecast.")] = None,
+    scores: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every score, as .csv or .json.")] = None,
+    score_from: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="Score from this origin; learning starts as before.")
+    ] = None,
+    by: Annotated[
+        str, typer.Option(metavar="LIST", help="Break the table down by any of site, horizon, level, shift.")
+    ] = "horizon",
+) -> None:
+    """Forecast from files, step by step as the daemon would, and score the result beside persistence."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
+
+    from windcast.backtest import run_backtest
+    from windcast.config import load_config
+    from windcast.inputs.files import parse_time
+    from windcast.outputs.destination import refuse_overwriting
+    from windcast.records import iso_time
+    from windcast.scoring import DIMENSIONS
+    from windcast.scoring.text import as_text
+
+    dimensions = by.lower().replace(",", " ").split()
+    if not dimensions or set(dimensions) - set(DIMENSIONS):
+        raise InputError(f"--by {by!r}: choose from {', '.join(DIMENSIONS)}, with commas between them")
+    config = load_config(config_path)
+    refuse_overwriting(filter(None, (forecasts, scores)), [config_path])
+    try:
+        start = None if score_from is None else parse_time(score_from, config.farm.timezone)
+    except InputError as error:
+        raise InputError(f"--from: {error}") from None
+
+    columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn()
+    console = Console(stderr=True)
+    with Progress(
+        *columns, console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("Reading", total=None)
+        result = run_backtest(
+            config,
+            files,
+            weather or (),
+            score_from=start,
+            forecasts=forecasts,
+            scores=scores,
+            on_progress=lambda share: bar.update(task, description="Forecasting", completed=share, total=1),
+        )
+    for note in result.notes:
+        print(f"note: {note}", file=sys.stderr)
+    span = f"{iso_time(result.first_origin)} to {iso_time(result.last_origin)}"
+    scored = "" if start is None else f", scored from {iso_time(start)}"
+    print(f"{config.farm.name}: {result.steps:,} steps, {span}{scored}\n")
+    print(as_text(result.scores, dimensions), end="")

@@ -1,0 +1,58 @@
+"""Which series are scored together, and on what scale."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+from windcast.config import Config
+from windcast.engine.forecasts import farm_series
+from windcast.records import TOTAL
+
+SHIFTS = ("night", "day")
+
+
+class Scale(NamedTuple):
+    """How one kind of value is scored. Its numbers are shares of capacity, or m/s."""
+
+    level_edges: tuple[float, ...]
+    """Of the bands of the point forecast by which scores are broken down."""
+    mape_floor: float
+    """Smaller outcomes are left out of MAPE, which they would swamp."""
+    ceiling: float
+    shown_factor: float
+    shown_unit: str
+
+    @property
+    def levels(self) -> list[str]:
+        edges = [f"{edge * self.shown_factor:g}" for edge in (0, *self.level_edges)]
+        unit = "%" if self is POWER else " m/s"
+        return [f"{low}-{high}{unit}" for low, high in pairwise(edges)] + [f"{edges[-1]}{unit}+"]
+
+
+POWER = Scale((0.1, 0.3, 0.6, 0.9), 0.05, 1.0, 100, "% of capacity")
+WIND_SPEED = Scale((2.0, 4.0, 7.0, 12.0), 1.0, 75.0, 1, "m/s")
+LEVELS = len(POWER.level_edges) + 1
+
+
+class Group(NamedTuple):
+    """All sites' series of one signal, or the farm's total of it."""
+
+    signal: str
+    total: bool
+    rows: tuple[int, ...]
+    """Indices into `farm_series`."""
+
+    @property
+    def scale(self) -> Scale:
+        return WIND_SPEED if self.signal == "wind_speed" else POWER
+
+    @property
+    def title(self) -> str:
+        name = self.signal.replace("_", " ")
+        return f"Total {name}" if self.total else f"{name.capitalize()} by site"
+
+
+def farm_groups(config: Config) -> list[Group]:
+    rows: dict[tuple[str, bool], list[int]] = {}
+    for row, series in enumerate(farm_series(config)):
+        rows.setdefault((series.signal, series.site == TOTAL), []).append(row)
+    return [Group(signal, total, tuple(members)) for (signal, total), members in rows.items()]
