@@ -79,6 +79,7 @@ def bind_address(host: str, port: int) -> tuple[str, int]:
 class _Broker:
     def __init__(self, executable: Path, folder: Path, mqtt: MqttConfig, lock: IO[bytes]) -> None:
         self._executable, self._folder, self._mqtt, self._lock = executable, folder, mqtt, lock
+        self._password = mqtt.read_password() or ""
         self._read_end, self._write_end = os.pipe()
         self._thread = threading.Thread(target=self._supervise, name="broker", daemon=True)
         self._stopping = threading.Event()
@@ -110,7 +111,7 @@ class _Broker:
             log.error("the embedded broker has stopped; starting it again")
 
     def _run_once(self) -> None:
-        user, password = _credentials(self._mqtt)
+        user = self._mqtt.username
         settings = _SETTINGS.format(
             folder=_quoted(str(self._folder)),
             host=_quoted(self._mqtt.host),
@@ -127,7 +128,7 @@ class _Broker:
             stdin=self._read_end,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env={**os.environ, "BROKER_PASSWORD": _quoted(password)},
+            env={**os.environ, "BROKER_PASSWORD": _quoted(self._password)},
             pass_fds=[self._lock.fileno()],
             # Out of reach of Ctrl-C: the daemon still has to publish that it is offline.
             start_new_session=True,
@@ -145,11 +146,11 @@ class _Broker:
             log.warning("embedded broker: %s", line)
 
 
-def _credentials(mqtt: MqttConfig) -> tuple[str | None, str]:
-    return None, ""
-
-
 def _refuse_unsupported(config: Config) -> None:
+    if config.mqtt.uses_tls or config.mqtt.protocol != "3.1.1":
+        raise InputError("the embedded broker speaks MQTT 3.1.1 without TLS; for more, use a broker such as Mosquitto")
+    if config.mqtt.username and not config.mqtt.read_password():
+        raise InputError("the embedded broker needs a password for [mqtt] username")
     for name in (config.mqtt.prefix, config.farm.name, *config.site_names):
         if " " in name:
             raise InputError(
@@ -194,7 +195,7 @@ def _check_address(mqtt: MqttConfig) -> None:
             f"the embedded broker cannot listen on {mqtt.host}:{mqtt.port}: {reason}; "
             "change [mqtt] host or port, or set embedded = false to use a broker that is already there"
         ) from None
-    if not ipaddress.ip_address(address).is_loopback and _credentials(mqtt)[0] is None:
+    if not ipaddress.ip_address(address).is_loopback and not mqtt.username:
         log.warning("anyone who can reach %s:%d can use the embedded broker: set [mqtt] username", address, mqtt.port)
 
 

@@ -116,3 +116,19 @@ def test_the_missing_extra_is_named(tmp_path, monkeypatch):
 def test_a_name_that_the_broker_cannot_carry_is_refused(tmp_path):
     with pytest.raises(InputError, match="'T 1'"), embedded_broker(configure(tmp_path, site="T 1")):
         pass
+
+
+def test_a_configured_login_is_required(tmp_path):
+    password = 'p"a$s\\ é'
+    config = configure(tmp_path, f"username = 'farm'\npassword = '{password}'")
+    with embedded_broker(config):
+        for login, accepted in ((("farm", password), True), (("farm", "wrong"), False), ((None, None), False)):
+            with Session(config, "client", login) as session:
+                assert session.accepted == accepted
+    assert "password: $BROKER_PASSWORD" in (config.state.dir / "broker" / "nats.conf").read_text()
+
+
+@pytest.mark.parametrize("keys", ["tls = true", "protocol = 5", "username = 'farm'"])
+def test_settings_that_the_broker_cannot_honour_are_refused(tmp_path, keys):
+    with pytest.raises(InputError, match="the embedded broker"), embedded_broker(configure(tmp_path, keys)):
+        pass
