@@ -10,6 +10,7 @@ from prometheus_client import Metric, generate_latest
 from windcast.config.http import HttpConfig
 from windcast.outputs.monitor.metrics import farm_families, merge_families
 from windcast.outputs.monitor.monitor import Snapshot
+from windcast.outputs.monitor.page import render_page
 from windcast.outputs.monitor.server import Response, Route, serve
 
 
@@ -27,6 +28,13 @@ def serve_http(http: HttpConfig, monitors: Sequence[Watched]) -> AbstractContext
 
 
 def farm_routes(monitors: Sequence[Watched]) -> dict[str, Route]:
+    def page(query: Mapping[str, str]) -> Response:
+        names = [monitor.name for monitor in monitors]
+        if (farm := query.get("farm", names[0])) not in names:
+            return Response(b"no such farm\n", HTTPStatus.NOT_FOUND)
+        html = render_page(monitors[names.index(farm)].snapshot(), names, query)
+        return Response(html.encode(errors="replace"), content_type="text/html; charset=utf-8")
+
     def metrics(_: Mapping[str, str]) -> Response:
         return metrics_response(merge_families(farm_families(monitor.snapshot()) for monitor in monitors))
 
@@ -36,7 +44,7 @@ def farm_routes(monitors: Sequence[Watched]) -> dict[str, Route]:
     def readiness(_: Mapping[str, str]) -> Response:
         return _verdict(snapshot for monitor in monitors if (snapshot := monitor.snapshot()).problem is not None)
 
-    return {"/metrics": metrics, "/healthz": health, "/readyz": readiness}
+    return {"/": page, "/metrics": metrics, "/healthz": health, "/readyz": readiness}
 
 
 def metrics_response(families: list[Metric]) -> Response:

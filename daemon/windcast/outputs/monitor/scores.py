@@ -103,7 +103,7 @@ class LiveScores:
         return Scores(self._scored.copy(), rmse, mae, bias, skill, coverage, ties, width)
 
     def _slots(self, targets: int | NDArray[np.int64]) -> NDArray[np.int64]:
-        return self._ring_starts + targets // self._step % self._ring_sizes
+        return np.asarray(self._ring_starts + targets // self._step % self._ring_sizes)
 
     def _score(self, actual: Floats, persistence: Floats, matured: Matured) -> None:
         error, baseline, outcome = matured.point - actual, persistence - actual, actual[..., None]

@@ -1,0 +1,50 @@
+"""A monitor that has watched a simulated farm, without a daemon."""
+
+import numpy as np
+
+from windcast.engine.forecasts import Diagnostics, Forecasts, farm_series
+from windcast.outputs.monitor import Monitor
+from windcast.service.status import ServiceStatus
+from windcast.simulation import DEFAULT_START, simulated_config
+
+
+def named_config(*names, farm="simulated", **farm_keys):
+    config = simulated_config(len(names), name=farm, **farm_keys)
+    sites = tuple(site.model_copy(update={"name": name}) for site, name in zip(config.sites, names, strict=True))
+    return config.model_copy(update={"sites": sites})
+
+
+def random_forecasts(config, steps, seed=0):
+    """Noisy forecasts of a random walk that sometimes rests at zero, with a value missing now and then."""
+    farm, series, rng = config.farm, farm_series(config), np.random.default_rng(seed)
+    scale = np.array([entry.capacity or 25.0 for entry in series])
+    issued = np.array([entry.signal != "possible_power" for entry in series])
+    level = rng.uniform(0, 0.5, len(series))
+    for step in range(steps):
+        level = (level + rng.normal(0, 0.05, len(series))).clip(0, 1)
+        missing = rng.random(len(series)) < 0.05
+        point = (level[:, None] + rng.normal(0, 0.02, (len(series), len(farm.horizons)))).clip(0, 1)
+        spread = 0.2 * np.sqrt(farm.horizons)[:, None] * (np.array(farm.quantiles) - 0.5)
+        yield Forecasts(
+            origin=DEFAULT_START + step * farm.step_seconds,
+            day=True,
+            issued=issued,
+            actual=np.where(missing, np.nan, level * scale),
+            status=np.where(missing, 2, 0).astype(np.uint8),
+            flags=np.zeros(len(series), np.uint8),
+            point=point * scale[:, None],
+            quantiles=(point[..., None] + spread).clip(0, 1) * scale[:, None, None],
+            ramps=np.full((*point.shape, 2), 0.1),
+        )
+
+
+def watched(config, steps=40):
+    """Return a ready farm's monitor, and the status behind it."""
+    status = ServiceStatus(connected=True, problem=None)
+    monitor = Monitor(config, status)
+    for forecasts in random_forecasts(config, steps):
+        monitor.record(forecasts, 0.002)
+    weights = {"lasso": [0.75] * len(config.farm.horizons), "ridge": [0.25] * len(config.farm.horizons)}
+    inputs = {site: [(f"{site} change", -0.5)] for site in config.site_names}
+    monitor.set_diagnostics({"power": Diagnostics(weights=weights, strongest_inputs=inputs)})
+    return monitor, status
