@@ -44,5 +44,5 @@ Duration = Annotated[
 
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_check_name)]
 
-ConfigPath = Annotated[Path, Field(validate_default=True), AfterValidator(_beside_config)]
+ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
 """A path, relative to the config file."""

@@ -10,7 +10,7 @@ _DAY = 86400.0
 
 
 class StateConfig(Section):
-    dir: ConfigPath = Path("state")
+    dir: ConfigPath = Field(default=Path("state"), validate_default=True)
     """Relative to the config file."""
     network: bool = False
     """The folder is on a network file system, where SQLite's write-ahead log does not work."""
