@@ -1,16 +1,18 @@
 """The whole config."""
 
-from pydantic import Field, field_validator
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
 
 from windcast.config.base import Section
 from windcast.config.farm import FarmConfig, SiteConfig
 from windcast.config.files import FilesConfig
 from windcast.config.http import HttpConfig
-from windcast.config.inputs import InputConfig
+from windcast.config.inputs import InputConfig, check_inputs
 from windcast.config.model import ModelConfig
 from windcast.config.mqtt import MqttConfig
 from windcast.config.state import StateConfig
-from windcast.topics import topic_level
+from windcast.topics import Topics, topic_level
 
 MAX_SITES = 2000
 
@@ -41,3 +43,8 @@ class Config(Section):
                 raise ValueError(f"site {site.name!r} is listed twice")
             seen.add(level)
         return sites
+
+    @model_validator(mode="after")
+    def _inputs_fit(self) -> Self:
+        check_inputs(self.inputs, self.site_names, Topics(self.mqtt.prefix, self.farm.name).root)
+        return self

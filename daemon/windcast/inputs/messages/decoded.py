@@ -1,7 +1,10 @@
 """What comes of one message."""
 
+from collections.abc import Iterable
+from itertools import islice
 from typing import Literal, NamedTuple, get_args
 
+from windcast.config.inputs import MAX_TAG_LENGTH
 from windcast.records import Reading, WeatherPoint
 
 Reason = Literal[
@@ -15,7 +18,9 @@ Reason = Literal[
     "bad_time",
     "bad_value",
     "retained_without_time",
+    "ambiguous_tags",
     "no_birth",
+    "missed_messages",
     "internal_error",
 ]
 REASONS: tuple[str, ...] = get_args(Reason)
@@ -57,16 +62,20 @@ class Decoded:
             self.rejections.append(Rejection(reason, detail[:MAX_DETAIL]))
 
     def note(self, text: str) -> None:
-        if len(self.notes) < MAX_NOTES:
+        if len(self.notes) < MAX_NOTES and text[:MAX_DETAIL] not in self.notes:
             self.notes.append(text[:MAX_DETAIL])
 
+    def note_unmapped(self, tags: Iterable[str]) -> None:
+        for tag in islice(tags, MAX_NOTES):
+            self.note(f"no entry of tags matches {quoted(tag, MAX_TAG_LENGTH)}")
 
-def quoted(value: object) -> str:
+
+def quoted(value: object, length: int = 80) -> str:
     """Name a piece of a message in a detail: short, and with no control characters."""
     if isinstance(value, dict | list):
         return "an object" if isinstance(value, dict) else "a list"
     if isinstance(value, int) and value.bit_length() > 256:
         return "a huge number"
-    if isinstance(value, str) and len(value) > 80:
-        return repr(value[:80]) + "..."
+    if isinstance(value, str) and len(value) > length:
+        return repr(value[:length]) + "..."
     return repr(value)

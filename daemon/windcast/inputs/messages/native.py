@@ -11,14 +11,11 @@ from windcast.inputs.messages.values import (
     MAX_WEATHER_POINTS,
     as_object,
     check_point_count,
-    check_size,
     parse_json,
     resolve_components,
     to_number,
 )
 from windcast.records import Reading, WeatherPoint
-
-MAX_PAYLOAD_BYTES = 1 << 20
 
 Value = Annotated[
     float | None, PlainValidator(lambda value: to_number(value)), WithJsonSchema({"type": ["number", "null"]})
@@ -89,14 +86,12 @@ _Timed = TypeVar("_Timed", TelemetryPayload, WeatherPointPayload)
 
 
 def read_telemetry(site: str, payload: bytes, arrival: Arrival, out: Decoded) -> None:
-    check_size(payload, MAX_PAYLOAD_BYTES)
     stamp, values = _stamp_and_values(TelemetryPayload, as_object(parse_json(payload), "the payload"), out)
     if values:
         out.readings.append(Reading(arrival.time_of(stamp), site, values))
 
 
 def read_weather(site: str | None, payload: bytes, arrival: Arrival, out: Decoded) -> None:
-    check_size(payload, MAX_PAYLOAD_BYTES)
     document = as_object(parse_json(payload), "the payload")
     if not isinstance(document.get("points"), list):
         raise RefusedError("malformed", 'a weather payload needs a list of "points"')

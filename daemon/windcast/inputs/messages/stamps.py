@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from windcast.inputs.messages.decoded import RefusedError, quoted
 
-_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_PER_SECOND = (1, 10**3, 10**6, 10**9)
 # As seconds this is the year 5138 and as milliseconds 1973, so the size of a real stamp tells its unit.
 _END_OF_TIME = 10**11
 
@@ -17,7 +17,7 @@ class Arrival(NamedTuple):
     received: float
     retained: bool
     zone: ZoneInfo
-    epoch: str = "auto"
+    time_format: str | None = None
 
     def time_of(self, stamp: object) -> float:
         """Seconds since the epoch for ISO 8601 text, an epoch number, or None for the time of arrival."""
@@ -27,26 +27,31 @@ class Arrival(NamedTuple):
             return self.received
         if isinstance(stamp, str):
             seconds = self._from_text(stamp.strip())
+        elif type(stamp) is int and self.time_format and stamp.bit_length() <= 64:
+            seconds = self._from_text(str(stamp))
         elif type(stamp) is int or type(stamp) is float:
             seconds = self._from_epoch(stamp)
         else:
             seconds = None
         if seconds is None or not 0 <= seconds < _END_OF_TIME:
-            raise RefusedError("bad_time", f"{quoted(stamp)} is not an ISO 8601 time or an epoch number from 1970 on")
+            expected = f"a time like {self.time_format}" if self.time_format else "an ISO 8601 time or an epoch number"
+            raise RefusedError("bad_time", f"{quoted(stamp)} is not {expected} from 1970 on")
         return seconds
 
     def _from_epoch(self, number: float) -> float | None:
-        for unit, per_second in _PER_SECOND.items():
-            if 0 <= number < _END_OF_TIME * per_second and self.epoch in ("auto", unit):
+        for per_second in _PER_SECOND:
+            if 0 <= number < _END_OF_TIME * per_second:
                 return number / per_second
         return None
 
     def _from_text(self, text: str) -> float | None:
         try:
-            # Digits first: some epoch numbers are also valid compact ISO dates.
-            if text.replace(".", "", 1).isdigit():
+            if self.time_format:
+                moment = datetime.strptime(text, self.time_format)
+            elif text.replace(".", "", 1).isdigit():  # Before ISO: some epoch numbers are also valid compact dates.
                 return self._from_epoch(float(text) if "." in text else int(text))
-            moment = datetime.fromisoformat(text.upper())
+            else:
+                moment = datetime.fromisoformat(text.upper())
             if moment.tzinfo is not None:
                 return moment.timestamp()
             # An hour repeats when the clocks go back: take the pass nearer to the arrival.

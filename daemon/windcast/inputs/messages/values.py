@@ -8,6 +8,8 @@ from pydantic_core import from_json
 
 from windcast.inputs.messages.decoded import RefusedError, quoted
 
+MAX_PAYLOAD_BYTES = 4 << 20
+MAX_VALUES = 100_000
 MAX_MAGNITUDE = 1e12
 MAX_NESTING = 200  # The JSON parser's own limit.
 MAX_WEATHER_POINTS = 5000
@@ -19,9 +21,14 @@ _WORDS: dict[str, bool | None] = {
 }
 
 
-def check_size(payload: bytes, limit: int) -> None:
-    if len(payload) > limit:
-        raise RefusedError("too_large", f"{len(payload):,} bytes; the limit is {limit:,}")
+def check_size(payload: bytes) -> None:
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise RefusedError("too_large", f"the payload is over the limit of {MAX_PAYLOAD_BYTES:,} bytes")
+
+
+def check_value_count(count: int) -> None:
+    if count > MAX_VALUES:
+        raise RefusedError("too_large", f"more than {MAX_VALUES:,} values in one message")
 
 
 def check_point_count(count: int) -> None:
@@ -53,6 +60,14 @@ def _unpadded(payload: bytes) -> bytes:
 def as_object(value: object, what: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise RefusedError("malformed", f"{what} should be a JSON object, not {quoted(value)}")
+    return value
+
+
+def as_list(value: object) -> list[Any]:
+    """Many formats allow one item, or a list of them."""
+    if not isinstance(value, list):
+        return [value]
+    check_value_count(len(value))
     return value
 
 

@@ -1,0 +1,123 @@
+"""Which site and signal a gateway's tag is, and what its values mean."""
+
+import math
+import re
+from typing import NamedTuple
+
+from windcast.config import Config
+from windcast.config.inputs import IGNORE, MAX_TAG_LENGTH, SIGNALS_OF, InputConfig, TagConfig
+from windcast.config.patterns import Lookup, Pattern, Template
+from windcast.inputs.messages.decoded import RefusedError, quoted
+from windcast.inputs.messages.samples import Message
+from windcast.inputs.messages.values import MAX_MAGNITUDE, to_number
+from windcast.units import conversion
+
+_GOOD_TEXT = re.compile(r"\s*(good|ok|true|valid)|.*\(0x0+\)\s*$", re.IGNORECASE)
+_OPC_DA_GOOD = range(192, 256)
+_SITE, _TAG = Template("{site}"), Template("{tag}")
+
+
+class Rule:
+    """One entry of an input's `tags`."""
+
+    def __init__(self, tag: TagConfig, source: InputConfig, power_unit: str) -> None:
+        self.signal = tag.signal
+        self.site = Template(text) if (text := tag.site or source.site) else None
+        self._tag = tag
+        self._missing = frozenset(source.missing)
+        self._convert = conversion(tag.signal, tag.unit, power_unit) if tag.unit and tag.signal != IGNORE else None
+
+    def number(self, value: object) -> float:
+        if self._tag.states and value is not None:
+            value = self._tag.states.get(_state_name(value), self._tag.states.get("*", value))
+        if type(value) in (int, float) and value in self._missing:
+            return math.nan
+        number = to_number(value, flag=self.signal == "available")
+        if number in self._missing:
+            return math.nan
+        number = number * self._tag.scale + self._tag.offset
+        if self._convert:
+            number = self._convert(number)
+        if abs(number) > MAX_MAGNITUDE:
+            raise RefusedError("bad_value", f"{quoted(value)} is too large for a measurement once it is scaled")
+        return number
+
+
+def _state_name(value: object) -> str:
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, bool):
+        return str(value).lower()
+    return quoted(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+class Match(NamedTuple):
+    tag: str
+    rule: Rule | None
+    site: str | None = None
+    """None for the whole farm's weather, or where there is no signal."""
+
+
+class Tags:
+    """Keeps nothing of the messages it sees, so that no stream of new names can make it grow."""
+
+    def __init__(self, source: InputConfig, config: Config) -> None:
+        tags = source.tags or {signal: TagConfig(signal=signal) for signal in SIGNALS_OF[source.kind]}
+        rules = [(name, Pattern(name), Rule(tag, source, config.farm.unit)) for name, tag in tags.items()]
+        self._exact = {name: rule for name, pattern, rule in rules if pattern.is_literal}
+        self._patterns = [(pattern, rule) for _, pattern, rule in rules if not pattern.is_literal]
+        self._name = Template(source.tag) if source.tag else None
+        self._sites = {site: site for site in config.site_names} | source.rename
+        self._weather = source.kind == "weather"
+        self._only_site = config.site_names[0] if len(config.sites) == 1 else None
+
+    def match(self, tag: str | None, fields: Lookup, message: Message) -> Match:
+        captures: dict[str, str] = {}
+
+        def lookup(name: str) -> object:
+            if name == "tag" and tag is not None:
+                return tag
+            return captures.get(name) or message.captures.get(name) or fields(name)
+
+        if self._name:
+            if (name := self._name.fill(lookup)) is None:
+                raise RefusedError("no_signal", f'the message has nothing to fill tag = "{self._name.text}" with')
+        else:
+            name = tag if tag is not None else _TAG.fill(lookup) or message.topic
+        rule = self._exact.get(name)
+        if rule is None and len(name) <= MAX_TAG_LENGTH:
+            for pattern, candidate in self._patterns:
+                if (found := pattern.match(name)) is not None:
+                    rule, captures = candidate, found
+                    break
+        if rule is None or rule.signal == IGNORE:
+            return Match(name, rule)
+        return Match(name, rule, self._site(name, rule, lookup))
+
+    def _site(self, tag: str, rule: Rule, lookup: Lookup) -> str | None:
+        name = (rule.site or _SITE).fill(lookup)
+        if name in self._sites:
+            return self._sites[name]
+        if name is not None:
+            raise RefusedError("unknown_site", f"{quoted(name)}, from tag {quoted(tag)}, is not in [[sites]] or rename")
+        if rule.site:
+            raise RefusedError("unknown_site", f'tag {quoted(tag)} has nothing to fill site = "{rule.site.text}" with')
+        if self._weather:
+            return None
+        if self._only_site is None:
+            raise RefusedError("unknown_site", f"nothing names the site of tag {quoted(tag)}; set the input's site")
+        return self._only_site
+
+
+def is_good(flag: object, good: tuple[object, ...] | None) -> bool:
+    if flag is None:
+        return True
+    if good:
+        return _state_name(flag).lower() in (_state_name(each).lower() for each in good)
+    if isinstance(flag, bool):
+        return flag
+    name = _state_name(flag)[:MAX_TAG_LENGTH]
+    if name in ("0", "1"):
+        # 0 is good in OPC UA and bad in OPC DA.
+        raise RefusedError("bad_value", f"a quality of {name} may be good or bad; set good = [0] or good = [1]")
+    return int(name) in _OPC_DA_GOOD if name.isdecimal() else bool(_GOOD_TEXT.match(name))
