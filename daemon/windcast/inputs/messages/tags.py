@@ -9,7 +9,7 @@ from windcast.config.inputs import IGNORE, MAX_TAG_LENGTH, SIGNALS_OF, InputConf
 from windcast.config.patterns import Lookup, Pattern, Template
 from windcast.inputs.messages.decoded import RefusedError, quoted
 from windcast.inputs.messages.samples import Message
-from windcast.inputs.messages.values import MAX_MAGNITUDE, to_number
+from windcast.inputs.messages.values import MAX_MAGNITUDE, MISSING_NUMBER, to_number
 from windcast.units import conversion
 
 _GOOD_TEXT = re.compile(r"\s*(good|ok|true|valid)|.*\(0x0+\)\s*$", re.IGNORECASE)
@@ -24,14 +24,14 @@ class Rule:
         self.signal = tag.signal
         self.site = Template(text) if (text := tag.site or source.site) else None
         self._tag = tag
-        self._missing = frozenset(source.missing)
+        self._missing = {*source.missing, MISSING_NUMBER}
         self._convert = conversion(tag.signal, tag.unit, power_unit) if tag.unit and tag.signal != IGNORE else None
 
     def number(self, value: object) -> float:
-        if self._tag.states and value is not None:
-            value = self._tag.states.get(_state_name(value), self._tag.states.get("*", value))
-        if type(value) in (int, float) and value in self._missing:
+        if value is None or (type(value) in (int, float) and (value in self._missing or value != value)):
             return math.nan
+        if self._tag.states:
+            value = self._tag.states.get(_state_name(value), self._tag.states.get("*", value))
         number = to_number(value, flag=self.signal == "available")
         if number in self._missing:
             return math.nan

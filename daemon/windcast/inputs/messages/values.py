@@ -13,7 +13,7 @@ MAX_VALUES = 100_000
 MAX_MAGNITUDE = 1e12
 MAX_NESTING = 200  # The JSON parser's own limit.
 MAX_WEATHER_POINTS = 5000
-_MISSING_NUMBER = -9999
+MISSING_NUMBER = -9999
 _WORDS: dict[str, bool | None] = {
     **dict.fromkeys(("", "na", "n/a", "null", "none")),
     **dict.fromkeys(("true", "on"), True),
@@ -45,7 +45,7 @@ def parse_text(payload: bytes) -> str:
 
 def parse_json(payload: bytes) -> Any:
     try:
-        return from_json(_unpadded(payload))
+        return from_json(_unpadded(payload), cache_strings=False)
     except ValueError as error:
         if "recursion limit" in str(error):
             raise RefusedError("too_deep", f"nested more than {MAX_NESTING} levels deep") from None
@@ -75,7 +75,7 @@ def to_number(value: object, *, flag: bool = False) -> float:
     """Read a signal's value, with NaN for the usual ways to say "missing". A `flag` may also be true or false."""
     if isinstance(value, str):
         value = _from_text(value)
-    if value is None or value == _MISSING_NUMBER:
+    if value is None or value == MISSING_NUMBER:
         return math.nan
     if not isinstance(value, float | int) or (isinstance(value, bool) and not flag):
         raise RefusedError("bad_value", f"{quoted(value)} is not a number")

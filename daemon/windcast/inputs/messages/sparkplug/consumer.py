@@ -78,7 +78,7 @@ class Consumer:
             node.devices = {name: Device(ended=each.ended) for name, each in node.devices.items() if each.ended >= time}
         self._check_sequence(node, topic, payload, message, out)
         if topic.kind == "DDEATH":
-            self._end(device, max(time, node.heard + _TICK) if abs(time - node.heard) < self._step else time, out)
+            self._end(device, time, out)
         node.heard, node.received = time, message.arrival.received
         if topic.kind.endswith("BIRTH"):
             self._end(node.devices.get(topic.device, Device()), time, out)
@@ -145,7 +145,7 @@ class Consumer:
             if not metric.historical:
                 # A birth may stamp a value with its last change, from before the death that ended it.
                 time = max(time, since) if is_birth or since > sent else time
-                node.heard = max(node.heard, min(time, sent + self._step))
+                device.changed = min(max(device.changed, time), sent + self._step)
             (history if metric.historical else live).add((0, time, match.site), match.tag, match.rule, value)
         readings = live.readings(self._held)
         if readings and self._held:
@@ -162,7 +162,7 @@ class Consumer:
             return
         # A last will is stamped as the node connects, and its clock is not ours: count on from its last message.
         silence = min(message.arrival.received - node.received, self._step) if self._wall_clock else 0
-        time = node.heard + max(silence, _TICK)
+        time = node.heard + max(silence, 0)
         if node.heard < payload.timestamp / 1000 <= message.arrival.received + self._step:
             time = payload.timestamp / 1000
         for device in node.devices.values():
@@ -171,6 +171,8 @@ class Consumer:
         node.born, node.session, node.sequence = False, None, None
 
     def _end(self, device: Device, time: float, out: Decoded) -> None:
+        if time <= device.changed <= time + self._step:
+            time = device.changed + _TICK
         for site, signals in device.standing.items():
             if site in self._sites:
                 out.readings.append(Reading(time, site, dict.fromkeys(signals, math.nan), held=True))

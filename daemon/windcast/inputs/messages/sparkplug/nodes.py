@@ -18,6 +18,8 @@ class Device:
     """By alias."""
     standing: dict[str, list[str]] = field(default_factory=dict)
     """By site, the signals that a death must end."""
+    changed: float = 0
+    """The time of the newest of them."""
     ended: float = 0
     """When a death last ended them."""
 
