@@ -1,0 +1,1 @@
+"""Files, published to the broker as if they were arriving now."""
