@@ -11,7 +11,8 @@ from windcast.history import History
 from windcast.outputs.blocks import BlockBuffer, ForecastBlock
 from windcast.outputs.destination import refuse_overwriting, writing
 from windcast.outputs.forecast_file import ForecastWriter
-from windcast.records import Step
+from windcast.outputs.report import Report
+from windcast.records import Step, iso_time
 from windcast.scoring import Scorer, ScoreTable
 from windcast.scoring.records import encode_scores
 
@@ -24,7 +25,6 @@ class Backtest:
     steps: int
     first_origin: int
     last_origin: int
-    score_from: float | None
     notes: list[str]
     """What was skipped or looked wrong, for the user."""
 
@@ -37,25 +37,28 @@ def run_backtest(
     score_from: float | None = None,
     forecasts: Path | None = None,
     scores: Path | None = None,
+    report: Path | None = None,
     on_progress: Callable[[float], None] = lambda share_done: None,
 ) -> Backtest:
     """Start cold, forecast from every step, and write the files that are named. The state folder is not touched."""
-    refuse_overwriting(filter(None, (forecasts, scores)), [*telemetry, *weather])
+    refuse_overwriting(filter(None, (forecasts, scores, report)), [*telemetry, *weather])
     with ExitStack() as stack:
         # Outputs open first, so that a wrong path is refused before the long part.
-        write_scores = stack.enter_context(writing(scores)) if scores else None
+        write = {path: stack.enter_context(writing(path)) for path in (scores, report) if path}
+        writer = stack.enter_context(ForecastWriter(forecasts, config)) if forecasts else None
         scorer = Scorer(config, score_from)
-        consumers = [scorer.add]
-        if forecasts:
-            consumers.append(stack.enter_context(ForecastWriter(forecasts, config)).write_block)
+        reporter = Report(config, score_from) if report else None
+
+        def consume(block: ForecastBlock) -> None:
+            scorer.add(block)
+            if writer:
+                writer.write_block(block)
+            if reporter:
+                reporter.add_block(block)
+
         history = History(config, telemetry, weather)
         engine = Engine(config)
         stack.callback(getattr(engine, "close", lambda: None))
-
-        def consume(block: ForecastBlock) -> None:
-            for consumer in consumers:
-                consumer(block)
-
         buffer = BlockBuffer(consume)
         steps = first = last = 0
         for item in history:
@@ -65,11 +68,23 @@ def run_backtest(
             if steps % _STEPS_PER_PROGRESS == 0:
                 on_progress(history.share_done)
             first, last, steps = first if steps else item.start, item.start, steps + 1
+            if reporter:
+                reporter.add_step(item)
             buffer.add(engine.advance(item))
         buffer.flush()
         on_progress(1.0)
 
-        result = Backtest(scorer.table(), steps, first, last, score_from, history.notes)
-        if scores and write_scores:
-            write_scores(encode_scores(result.scores, scores))
-    return result
+        table = scorer.table()
+        notes = history.notes if table.groups else [*history.notes, _why_unscored(score_from, last)]
+        if scores:
+            write[scores](encode_scores(table, scores))
+        if report and reporter:
+            page = reporter.render(table, [path.name for path in (*telemetry, *weather)], notes)
+            write[report](page.encode(errors="replace"))
+    return Backtest(table, steps, first, last, notes)
+
+
+def _why_unscored(score_from: float | None, last_origin: int) -> str:
+    if score_from is not None and score_from >= last_origin:
+        return f"nothing was scored: the last step is {iso_time(last_origin)}, and --from is {iso_time(score_from)}"
+    return "nothing was scored: no forecast has a value at both its origin and its target; check the step and horizons"

@@ -19,6 +19,7 @@ def backtest(
     weather: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Weather forecasts; repeatable.")] = None,
     forecasts: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every forecast.")] = None,
     scores: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every score, as .csv or .json.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a report with charts.")] = None,
     score_from: Annotated[
         str | None, typer.Option("--from", metavar="TIME", help="Score from this origin; learning starts as before.")
     ] = None,
@@ -33,7 +34,7 @@ def backtest(
     from windcast.backtest import run_backtest
     from windcast.config import load_config
     from windcast.inputs.files import parse_time
-    from windcast.outputs.destination import refuse_overwriting
+    from windcast.outputs.destination import is_stdout, refuse_overwriting
     from windcast.records import iso_time
     from windcast.scoring import DIMENSIONS
     from windcast.scoring.text import as_text
@@ -42,7 +43,8 @@ def backtest(
     if not dimensions or set(dimensions) - set(DIMENSIONS):
         raise InputError(f"--by {by!r}: choose from {', '.join(DIMENSIONS)}, with commas between them")
     config = load_config(config_path)
-    refuse_overwriting(filter(None, (forecasts, scores)), [config_path])
+    outputs = [path for path in (forecasts, scores, report) if path]
+    refuse_overwriting(outputs, [config_path])
     try:
         start = None if score_from is None else parse_time(score_from, config.farm.timezone)
     except InputError as error:
@@ -61,11 +63,13 @@ def backtest(
             score_from=start,
             forecasts=forecasts,
             scores=scores,
+            report=report,
             on_progress=lambda share: bar.update(task, description="Forecasting", completed=share, total=1),
         )
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)
+    stream = sys.stderr if any(map(is_stdout, outputs)) else sys.stdout
     span = f"{iso_time(result.first_origin)} to {iso_time(result.last_origin)}"
     scored = "" if start is None else f", scored from {iso_time(start)}"
-    print(f"{config.farm.name}: {result.steps:,} steps, {span}{scored}\n")
-    print(as_text(result.scores, dimensions), end="")
+    print(f"{config.farm.name}: {result.steps:,} steps, {span}{scored}\n", file=stream)
+    print(as_text(result.scores, dimensions), end="", file=stream)

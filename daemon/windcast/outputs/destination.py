@@ -1,6 +1,7 @@
 """Files that a command writes: refused early where they cannot be written, and put in place only when complete."""
 
 import gzip
+import os
 import secrets
 import shutil
 from collections.abc import Callable, Iterable, Iterator
@@ -20,18 +21,25 @@ def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
         taken.append((output, "is named for two outputs"))
 
 
+def is_stdout(path: Path) -> bool:
+    try:
+        return os.path.samestat(path.stat(), os.fstat(1))
+    except OSError:
+        return False
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[Callable[[bytes], None]]:
     """Yield a function that appends to `path`, gzipped if it ends in .gz. On an error an older file stays as it was."""
     with ExitStack() as stack:
         with _explained(path, InputError):
             # A pipe or a device cannot be replaced, and holds nothing to lose.
-            in_place = path.exists() and not path.is_file()
+            in_place = (path.exists() and not path.is_file()) or is_stdout(path)
             target = path if in_place else path.resolve()
             draft = target if in_place else target.with_name(f".windcast-{secrets.token_hex(6)}.part")
             if not in_place and target.exists():
                 target.open("ab").close()
-            file = draft.open("wb" if in_place else "xb")
+            file = draft.open("ab" if in_place else "xb")
         if not in_place:
             stack.callback(draft.unlink, missing_ok=True)
         zipped = path.suffix.lower() == ".gz"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rich.cells import cell_len
 
 from windcast.config.farm import FarmConfig
+from windcast.outputs.spelling import spell_duration
 from windcast.scoring.groups import POWER, Group
 from windcast.scoring.scores import RampScores
 from windcast.scoring.table import DIMENSIONS, Row, ScoreTable
@@ -19,11 +20,6 @@ class Sheet(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     labels: int
-
-
-def lead_time(horizon: int, farm: FarmConfig) -> str:
-    hours, minutes = divmod(horizon * farm.step_seconds / 60, 60)
-    return " ".join(f"{amount:.4g} {unit}" for amount, unit in ((hours, "h"), (minutes, "min")) if amount)
 
 
 def percent(share: float | None, sign: str = "") -> str:
@@ -53,7 +49,8 @@ def as_text(table: ScoreTable, by: Collection[str] = ("horizon",)) -> str:
 
 
 def _label(row: Row, dimension: str, farm: FarmConfig) -> str:
-    return lead_time(row.horizon, farm) if dimension == "horizon" and row.horizon else str(getattr(row, dimension))
+    label = getattr(row, dimension)
+    return spell_duration(label * farm.step_seconds) if dimension == "horizon" else str(label)
 
 
 def _error(value: float, group: Group, sign: str = "") -> str:
