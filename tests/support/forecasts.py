@@ -1,0 +1,58 @@
+"""Made-up forecasts, for testing what consumes them without a model."""
+
+import numpy as np
+
+from windcast.config import Config
+from windcast.engine.forecasts import STATUSES, Forecasts, farm_series
+from windcast.outputs.blocks import BlockBuffer
+from windcast.simulation import DEFAULT_START
+
+
+def mixed_farm(first_site="A", **farm):
+    """Two unlike turbines, one of which also forecasts wind speed, and a mast."""
+    sites = [
+        {"name": first_site, "capacity": 2000},
+        {"name": "B", "capacity": 850, "forecast": ["power", "wind_speed"]},
+        {"name": "mast"},
+    ]
+    return Config.model_validate({"farm": {"name": "f", "step": "10min", "horizons": [1, 4], **farm}, "sites": sites})
+
+
+def random_forecasts(config, steps, seed=0):
+    """Noisy forecasts of wandering values that often rest on a bound, with missing values and missing steps."""
+    rng, series, farm = np.random.default_rng(seed), farm_series(config), config.farm
+    top = np.array([one.capacity or 20.0 for one in series])
+    shape = len(series), len(farm.horizons)
+    factor = 10.0 ** np.array([one.decimals for one in series])
+
+    def rounded(shares):
+        return (np.rint(shares.clip(0, 1).T * top * factor) / factor).T
+
+    level = rng.random(len(series))
+    for number in range(steps):
+        level = (level + rng.normal(0, 0.1, len(series))).clip(-0.15, 1.15)
+        if rng.random() < 0.05:
+            continue
+        point = level[:, None] + rng.normal(0, 0.04, shape)
+        ramps = rng.uniform(0, 0.5, (*shape, 2)).round(4)
+        ramps[[one.capacity is None for one in series]] = np.nan
+        yield Forecasts(
+            origin=DEFAULT_START + number * farm.step_seconds,
+            day=bool(rng.random() < 0.4),
+            issued=np.array([one.signal != "possible_power" or number >= steps // 2 for one in series]),
+            actual=np.where(rng.random(len(series)) < 0.1, np.nan, rounded(level)),
+            status=rng.integers(len(STATUSES), size=len(series), dtype=np.uint8),
+            flags=np.zeros(len(series), np.uint8),
+            point=rounded(point),
+            quantiles=rounded(point[..., None] + np.sort(rng.normal(0, 0.25, (*shape, len(farm.quantiles))))),
+            ramps=ramps,
+        )
+
+
+def in_blocks(forecasts, consume, size=50):
+    buffer = BlockBuffer(consume)
+    for count, one in enumerate(forecasts, start=1):
+        buffer.add(one)
+        if count % size == 0:
+            buffer.flush()
+    buffer.flush()
