@@ -1,0 +1,135 @@
+# promtool test rules deploy/prometheus/alerts.test.yml
+# Each case lists every alert that fires, so a healthy farm beside the faulty ones must stay quiet.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: the daemon and its broker
+    interval: 1m
+    input_series:
+      - {series: 'up{job="windcast", instance="a:9464"}', values: 0x30}
+      - {series: 'up{job="windcast", instance="b:9464"}', values: 1x30}
+      - {series: 'up{job="other"}', values: 0x30}
+      - {series: 'windcast_broker_connected{farm="lost"}', values: 0x30}
+      - {series: 'windcast_step_seconds{farm="lost"}', values: 60x30}
+      - {series: 'windcast_data_age_seconds{farm="lost", site="A"}', values: 0+60x30}
+      - {series: 'windcast_broker_connected{farm="blip"}', values: 1x27 0x2}
+    alert_rule_test:
+      - alertname: WindcastDown
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {job: windcast, instance: "a:9464", severity: critical}
+            exp_annotations:
+              summary: windcast at a:9464 does not answer
+              action: Read the end of its log, then start it. The broker holds the telemetry meanwhile.
+    promql_expr_test:
+      - expr: &firing group without (alertstate, severity, job) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{alertname="WindcastDown", instance="a:9464"}', value: 1}
+          - {labels: '{alertname="WindcastBrokerLost", farm="lost"}', value: 1}
+
+  - name: silence is told from a stuck clock, and one site from all
+    interval: 1m
+    input_series:
+      - {series: 'windcast_step_seconds{farm="silent"}', values: 600x180}
+      - {series: 'windcast_broker_connected{farm="silent"}', values: 1x180}
+      - {series: 'windcast_data_age_seconds{farm="silent", site="A"}', values: 0+60x180}
+      - {series: 'windcast_forecast_age_seconds{farm="silent"}', values: 0+60x180}
+      - {series: 'windcast_step_seconds{farm="stuck"}', values: 600x180}
+      - {series: 'windcast_broker_connected{farm="stuck"}', values: 1x180}
+      - {series: 'windcast_data_age_seconds{farm="stuck", site="A"}', values: 5x180}
+      - {series: 'windcast_data_age_seconds{farm="stuck", site="B"}', values: 0+60x180}
+      - {series: 'windcast_forecast_age_seconds{farm="stuck"}', values: 0+60x180}
+      - {series: 'windcast_step_seconds{farm="hourly"}', values: 3600x180}
+      - {series: 'windcast_broker_connected{farm="hourly"}', values: 1x180}
+      - {series: 'windcast_data_age_seconds{farm="hourly", site="A"}', values: 3500x180}
+      - {series: 'windcast_forecast_age_seconds{farm="hourly"}', values: 3500x180}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 3h
+        exp_samples:
+          - {labels: '{alertname="WindcastNoTelemetry", farm="silent"}', value: 1}
+          - {labels: '{alertname="WindcastNoForecast", farm="stuck"}', value: 1}
+          - {labels: '{alertname="WindcastSiteSilent", farm="stuck", site="B"}', value: 1}
+
+  - name: disk, state and model failures
+    interval: 1m
+    input_series:
+      - {series: 'windcast_storage_ok{farm="bad"}', values: 0x90}
+      - {series: 'windcast_disk_free_bytes{farm="bad"}', values: 900000000x90}
+      - {series: 'windcast_start_time_seconds{farm="bad"}', values: 0x90}
+      - {series: 'windcast_recoveries_total{farm="bad", kind="relearned"}', values: 1x90}
+      - {series: 'windcast_recoveries_total{farm="bad", kind="older_snapshot"}', values: 0x90}
+      - {series: 'windcast_model_resets_total{farm="bad", part="lasso"}', values: 0x10 1x80}
+      - {series: 'windcast_storage_ok{farm="good"}', values: 1x90}
+      - {series: 'windcast_disk_free_bytes{farm="good"}', values: 2000000000x90}
+      - {series: 'windcast_model_resets_total{farm="good", part="lasso"}', values: 3x90}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 30m
+        exp_samples:
+          - &storage {labels: '{alertname="WindcastStorageFailing", farm="bad"}', value: 1}
+          - &disk {labels: '{alertname="WindcastDiskLow", farm="bad"}', value: 1}
+          - {labels: '{alertname="WindcastStateRecovered", farm="bad", kind="relearned"}', value: 1}
+          - {labels: '{alertname="WindcastModelReset", farm="bad", part="lasso"}', value: 1}
+      - expr: *firing
+        eval_time: 90m
+        exp_samples: [*storage, *disk]
+
+  - name: rejected and late messages
+    interval: 1m
+    input_series:
+      - {series: 'windcast_messages_received_total{farm="bad"}', values: 0+1000x180}
+      - {series: 'windcast_messages_rejected_total{farm="bad", reason="malformed"}', values: 0+20x180}
+      - {series: 'windcast_messages_rejected_total{farm="bad", reason="bad_value"}', values: 0+5x180}
+      - {series: 'windcast_readings_total{farm="bad", outcome="accepted"}', values: 0+70x180}
+      - {series: 'windcast_readings_total{farm="bad", outcome="late"}', values: 0+30x180}
+      - {series: 'windcast_readings_total{farm="good", outcome="accepted"}', values: 0+90x180}
+      - {series: 'windcast_readings_total{farm="good", outcome="late"}', values: 0+10x180}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 3h
+        exp_samples:
+          - {labels: '{alertname="WindcastRejections", farm="bad", reason="malformed"}', value: 1}
+          - {labels: '{alertname="WindcastLateReadings", farm="bad"}', value: 1}
+
+  - name: skill needs enough forecasts, and more than one bad site
+    interval: 5m
+    input_series:
+      - {series: 'windcast_skill_ratio{farm="bad", site="A", horizon="1"}', values: -0.05+0x300}
+      - {series: 'windcast_scored_forecasts_total{farm="bad", site="A", horizon="1"}', values: 300x300}
+      - {series: 'windcast_skill_ratio{farm="young", site="A", horizon="1"}', values: -0.05+0x300}
+      - {series: 'windcast_scored_forecasts_total{farm="young", site="A", horizon="1"}', values: 0+1x300}
+      - {series: 'windcast_skill_ratio{farm="good", site="A", horizon="1"}', values: -5+0x300}
+      - {series: 'windcast_skill_ratio{farm="good", site="B", horizon="1"}', values: 0.05x300}
+      - {series: 'windcast_skill_ratio{farm="good", site="C", horizon="1"}', values: 0.05x300}
+      - {series: 'windcast_scored_forecasts_total{farm="good", site="A", horizon="1"}', values: 300x300}
+      - {series: 'windcast_scored_forecasts_total{farm="good", site="B", horizon="1"}', values: 300x300}
+      - {series: 'windcast_scored_forecasts_total{farm="good", site="C", horizon="1"}', values: 300x300}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 23h, exp_samples: []}
+      - expr: *firing
+        eval_time: 25h
+        exp_samples:
+          - {labels: '{alertname="WindcastSkillBelowPersistence", farm="bad", horizon="1"}', value: 1}
+
+  - name: intervals too narrow, too wide, and merely becalmed
+    interval: 5m
+    input_series:
+      - {series: 'windcast_interval_nominal_ratio{farm="f", interval="50"}', values: 0.5x300}
+      - {series: 'windcast_interval_nominal_ratio{farm="f", interval="80"}', values: 0.8x300}
+      - {series: 'windcast_interval_nominal_ratio{farm="f", interval="90"}', values: 0.9x300}
+      - {series: 'windcast_scored_forecasts_total{farm="f", site="A", signal="power"}', values: 300x300}
+      - {series: 'windcast_interval_coverage_ratio{farm="f", site="A", signal="power", interval="50"}', values: 0.7x300}
+      - {series: 'windcast_interval_tie_ratio{farm="f", site="A", signal="power", interval="50"}', values: 0x300}
+      - {series: 'windcast_interval_coverage_ratio{farm="f", site="A", signal="power", interval="80"}', values: 0.95x300}
+      - {series: 'windcast_interval_tie_ratio{farm="f", site="A", signal="power", interval="80"}', values: 0.4x300}
+      - {series: 'windcast_interval_coverage_ratio{farm="f", site="A", signal="power", interval="90"}', values: 0.7x300}
+      - {series: 'windcast_interval_tie_ratio{farm="f", site="A", signal="power", interval="90"}', values: 0x300}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 25h
+        exp_samples:
+          - {labels: '{alertname="WindcastCoverageDrifting", farm="f", signal="power", interval="50"}', value: 1}
+          - {labels: '{alertname="WindcastCoverageDrifting", farm="f", signal="power", interval="90"}', value: 1}

@@ -1,0 +1,128 @@
+groups:
+  - name: windcast-service
+    rules:
+      - alert: WindcastDown
+        expr: up{job="windcast"} == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "windcast at {{ $labels.instance }} does not answer"
+          action: Read the end of its log, then start it. The broker holds the telemetry meanwhile.
+
+      - alert: WindcastBrokerLost
+        expr: windcast_broker_connected == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.farm }} has lost its broker"
+          action: Read the cause at /readyz. Check the broker, the network and the password. The daemon reconnects by itself.
+
+      - alert: WindcastNoTelemetry
+        expr: |
+          min without (site) (windcast_data_age_seconds) > 3 * windcast_step_seconds
+          and windcast_broker_connected == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.farm }} gets no telemetry"
+          action: Check the gateway, its topics and the broker's ACL. Look for rejected messages on the page.
+
+      - alert: WindcastNoForecast
+        expr: |
+          windcast_forecast_age_seconds > 3 * windcast_step_seconds
+          and min without (site) (windcast_data_age_seconds) <= 3 * windcast_step_seconds
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.farm }} gets telemetry but makes no forecast"
+          action: Compare the telemetry's stamps with the daemon's clock, then read the log.
+
+      - alert: WindcastStorageFailing
+        expr: windcast_storage_ok == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.farm }} cannot write its state"
+          action: Free space or repair the disk. The broker holds the telemetry meanwhile.
+
+      - alert: WindcastDiskLow
+        expr: windcast_disk_free_bytes < 1e9
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.farm }} has less than 1 GB of disk left"
+          action: Free space, or shorten the keep_ settings under [state].
+
+      - alert: WindcastStateRecovered
+        expr: windcast_recoveries_total > 0 and ignoring (kind) time() - windcast_start_time_seconds < 3600
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.farm }} started without its newest snapshot: {{ $labels.kind }}"
+          action: This is normal after an upgrade or a change of sites or model. Otherwise check the disk.
+
+  - name: windcast-data
+    rules:
+      - alert: WindcastSiteSilent
+        expr: |
+          windcast_data_age_seconds > ignoring (site) group_left 12 * windcast_step_seconds
+          and ignoring (site) min without (site) (windcast_data_age_seconds) <= 3 * windcast_step_seconds
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }} at {{ $labels.farm }} is silent"
+          action: Check the site and its link. Its forecasts rest on its neighbours meanwhile.
+
+      - alert: WindcastRejections
+        expr: |
+          rate(windcast_messages_rejected_total[2h])
+          > ignoring (reason) group_left 0.01 * rate(windcast_messages_received_total[2h])
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.farm }} rejects over 1% of its messages: {{ $labels.reason }}"
+          action: The page shows the latest ones, with topic and cause. Fix the sender or the config.
+
+      - alert: WindcastLateReadings
+        expr: |
+          sum without (outcome) (rate(windcast_readings_total{outcome="late"}[2h]))
+          > 0.2 * sum without (outcome) (rate(windcast_readings_total[2h]))
+        for: 2h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.farm }} gets over 20% of its readings after their step has closed"
+          action: Check the gateway's clock, and stamp and timezone under [farm]. If the link is slow, raise grace.
+
+  # Medians over the sites, since one becalmed or stopped turbine says little about the model.
+  - name: windcast-model
+    rules:
+      - alert: WindcastSkillBelowPersistence
+        expr: quantile without (site) (0.5, windcast_skill_ratio and windcast_scored_forecasts_total >= 288) < 0
+        for: 1d
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.farm }} forecasts {{ $labels.signal }} worse than persistence at horizon {{ $labels.horizon }}"
+          action: Look for unreported curtailment, a changed unit or capacity, or a bad weather feed. Backtest the stored data.
+
+      # Outcomes exactly on a bound, as in a calm, may count either way.
+      - alert: WindcastCoverageDrifting
+        expr: |
+          quantile without (site, horizon) (0.5,
+            windcast_interval_coverage_ratio and ignoring (interval) windcast_scored_forecasts_total >= 288
+          ) < ignoring (signal) group_left windcast_interval_nominal_ratio - 0.1
+          or
+          quantile without (site, horizon) (0.5,
+            windcast_interval_coverage_ratio - windcast_interval_tie_ratio
+            and ignoring (interval) windcast_scored_forecasts_total >= 288
+          ) > ignoring (signal) group_left windcast_interval_nominal_ratio + 0.1
+        for: 1d
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.farm }}'s {{ $labels.interval }}% intervals for {{ $labels.signal }} are over 10 points off"
+          action: Tell those who rely on the intervals. They recalibrate by themselves; if this lasts, look for flagged sensors.
+
+      - alert: WindcastModelReset
+        expr: increase(windcast_model_resets_total[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.farm }} started its {{ $labels.part }} afresh"
+          action: Forecasts go on meanwhile. If it repeats, export the stored data and report it with the log.
