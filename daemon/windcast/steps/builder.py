@@ -19,9 +19,9 @@ _NOTHING = [math.nan] * len(SIGNALS)
 
 
 class StepBuilder:
-    """Steps are numbered from the epoch. `keep` is told each entry that changes in a cell, to store it."""
+    """Steps are numbered from the epoch."""
 
-    def __init__(self, config: Config, keep: Callable[[int, str, float, bytes], None] | None = None) -> None:
+    def __init__(self, config: Config) -> None:
         self.seconds = config.farm.step_seconds
         self.open: dict[int, dict[str, Cell]] = {}
         self.closed = NEVER
@@ -29,8 +29,9 @@ class StepBuilder:
         """The last closed step in which a reading came."""
         self.holds: dict[str, dict[str, tuple[float, float]]] = {}
         """By site and signal, the time and value of the newest held reading in a closed step."""
+        self.keep: Callable[[int, str, float, bytes], None] | None = None
+        """Told each entry that changes in a cell, to store it."""
         self._sites = config.site_names
-        self._keep = keep
         self._instant = config.farm.sampling == "instant"
         self._by_end = config.farm.stamp == "end"
         # A logger that stamps a record as it writes it is a moment past the interval's end.
@@ -67,8 +68,8 @@ class StepBuilder:
         if (earlier := cell.get(time)) is not None and (entry := merge(earlier, entry)) == earlier:
             return False
         cell[time] = entry
-        if self._keep:
-            self._keep(number, site, time, entry)
+        if self.keep:
+            self.keep(number, site, time, entry)
         return True
 
     def hold(self, reading: Reading) -> None:

@@ -1,0 +1,173 @@
+"""The journal's SQLite file: its tables, version and transactions."""
+
+import json
+import sqlite3
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from windcast.config import Config
+from windcast.errors import InputError, WindcastError
+
+FORMAT = 1
+FILE_NAME = "journal.sqlite"
+
+# Steps are named by their number: the start, in seconds since the epoch, divided by the farm's step.
+_TABLES = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE sites (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE);
+CREATE TABLE readings (
+    step INTEGER, time REAL, site INTEGER, entry BLOB NOT NULL, PRIMARY KEY (step, time, site)
+) WITHOUT ROWID;
+CREATE TABLE late (step INTEGER, site INTEGER, PRIMARY KEY (step, site)) WITHOUT ROWID;
+CREATE TABLE steps (step INTEGER NOT NULL UNIQUE, data BLOB NOT NULL);
+CREATE TABLE weather (
+    id INTEGER PRIMARY KEY, issued REAL NOT NULL, used INTEGER NOT NULL, digest BLOB NOT NULL UNIQUE, data BLOB NOT NULL
+);
+CREATE INDEX weather_by_issue ON weather (issued);
+CREATE INDEX weather_waiting ON weather (issued) WHERE NOT used;
+CREATE TABLE calls (id INTEGER PRIMARY KEY, kind TEXT NOT NULL, time REAL NOT NULL, data BLOB NOT NULL);
+CREATE TABLE layouts (id INTEGER PRIMARY KEY, description TEXT NOT NULL UNIQUE);
+CREATE TABLE forecasts (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, origin INTEGER NOT NULL, issued REAL NOT NULL, day INTEGER NOT NULL,
+    layout INTEGER NOT NULL, data BLOB NOT NULL
+);
+CREATE INDEX forecasts_by_origin ON forecasts (origin);
+CREATE TABLE rejected (id INTEGER PRIMARY KEY, message TEXT NOT NULL);
+"""
+
+
+class Database:
+    """One connection. Writes gather in a transaction until `commit`, which returns once they are on disk."""
+
+    def __init__(self, config: Config, *, writable: bool) -> None:
+        self._known: dict[str, str] = {}
+        path = config.state.dir / FILE_NAME
+        uri = f"{path.absolute().as_uri()}?mode={'rwc' if writable else 'ro'}"
+        self._connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=10)
+        try:
+            if writable:
+                self._prepare(config)
+            self._refuse_other_farm(config)
+            if writable:
+                self.set("farm", [config.farm.step_seconds, config.farm.unit])
+            self.site_ids: dict[str, int] = dict(self.read("SELECT name, id FROM sites"))
+            """Every site that was ever configured, numbered from 0."""
+            for name in config.site_names:
+                if name not in self.site_ids:
+                    self.site_ids[name] = len(self.site_ids)
+                    if writable:
+                        self.write("INSERT INTO sites VALUES (?, ?)", self.site_ids[name], name)
+            self.commit()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """What was not committed is undone."""
+        self._connection.close()
+
+    @property
+    def dirty(self) -> bool:
+        return self._connection.in_transaction
+
+    def read(self, query: str, *parameters: object) -> list[Any]:
+        return self._connection.execute(query, parameters).fetchall()
+
+    def value(self, query: str, *parameters: object) -> Any:
+        """The first column of the first row, or None."""
+        rows = self.read(query, *parameters)
+        return rows[0][0] if rows else None
+
+    def write(self, statement: str, *parameters: object) -> sqlite3.Cursor:
+        self._begin()
+        return self._connection.execute(statement, parameters)
+
+    def write_many(self, statement: str, rows: Iterable[Sequence[object]]) -> None:
+        self._begin()
+        self._connection.executemany(statement, rows)
+
+    def commit(self) -> None:
+        self._connection.commit()
+
+    def get(self, key: str, default: Any = None) -> Any:
+        text = self.value("SELECT value FROM meta WHERE key = ?", key)
+        return default if text is None else json.loads(text)
+
+    def set(self, key: str, value: object) -> None:
+        if (text := json.dumps(value)) != self._known.get(key):
+            self.write("INSERT OR REPLACE INTO meta VALUES (?, ?)", key, text)
+            self._known[key] = text
+
+    def shrink(self) -> bool:
+        """Give some free pages back, if a quarter of the file is free. True if there may be more."""
+        free: int = self.value("PRAGMA freelist_count")
+        if free < max(4096, self.value("PRAGMA page_count") // 4):
+            return False
+        self._connection.executescript("PRAGMA incremental_vacuum(1024)")
+        return bool(self.value("PRAGMA freelist_count") < free)
+
+    def _begin(self) -> None:
+        if not self._connection.in_transaction:
+            self._connection.execute("BEGIN IMMEDIATE")
+
+    def _prepare(self, config: Config) -> None:
+        if (found := self.value("PRAGMA user_version")) > FORMAT:
+            raise newer_state_error(config.state.dir, found, FORMAT)
+        if is_new := found == 0:
+            self.read("PRAGMA auto_vacuum = INCREMENTAL")
+        self.read(f"PRAGMA journal_mode = {'TRUNCATE' if config.state.network else 'WAL'}")
+        self.read("PRAGMA synchronous = FULL")
+        self.read("PRAGMA journal_size_limit = 16777216")
+        if is_new:
+            self._connection.executescript(f"BEGIN IMMEDIATE; {_TABLES} PRAGMA user_version = {FORMAT};")
+
+    def _refuse_other_farm(self, config: Config) -> None:
+        wanted = [config.farm.step_seconds, config.farm.unit]
+        stored = self.get("farm", wanted)
+        if stored != wanted and self.value("SELECT 1 FROM steps UNION ALL SELECT 1 FROM readings LIMIT 1"):
+            raise InputError(
+                f"the state in {config.state.dir} has steps of {stored[0]} s in {stored[1]}, and the config has "
+                f"{wanted[0]} s in {wanted[1]}; restore [farm] step and unit, or choose a new [state] dir"
+            )
+
+
+def newer_state_error(folder: Path, found: int, known: int) -> WindcastError:
+    return WindcastError(
+        f"the state in {folder} is from a newer version of windcast (format {found}; this one reads up to {known}). "
+        "It has not been changed; upgrade windcast, or choose another [state] dir"
+    )
+
+
+def stored_format(folder: Path) -> int:
+    """The journal's format, or 0 if there is none that can be read. Changes nothing that is stored."""
+    path = folder.absolute() / FILE_NAME
+    if not path.exists():
+        return 0
+    # Even a reader creates the write-ahead log's files, unless it is told that nothing changes.
+    mode = "mode=ro" if path.with_name(f"{FILE_NAME}-wal").exists() else "immutable=1"
+    try:
+        with closing(sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)) as connection:
+            return int(connection.execute("PRAGMA user_version").fetchone()[0])
+    except sqlite3.DatabaseError:
+        return 0
+
+
+def refuse_newer_journal(folder: Path) -> None:
+    if (found := stored_format(folder)) > FORMAT:
+        raise newer_state_error(folder, found, FORMAT)
+
+
+def is_damage(error: BaseException) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def set_aside(folder: Path) -> Path:
+    """Rename a damaged journal, so that a new one can begin and this one can still be salvaged."""
+    name = f"damaged-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}.sqlite"
+    for suffix in ("-wal", "-shm", "-journal", ""):
+        if (path := folder / f"{FILE_NAME}{suffix}").exists():
+            path.replace(folder / f"{name}{suffix}")
+    return folder / name

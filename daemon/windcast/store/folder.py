@@ -1,0 +1,89 @@
+"""The state folder: who may use it, and whether it can be written."""
+
+import errno
+import fcntl
+import os
+import socket
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from windcast.config.state import StateConfig
+from windcast.errors import WindcastError
+from windcast.store.database import refuse_newer_journal
+from windcast.store.snapshots import Snapshots
+
+STORAGE_ERRORS = (OSError, sqlite3.OperationalError)
+"""What a full or failing disk raises."""
+
+_HANDOVER_SECONDS = 2.0
+_PROBE_BYTES = 256 * 1024
+
+
+class FolderInUseError(WindcastError):
+    pass
+
+
+def refuse_newer(state: StateConfig) -> None:
+    refuse_newer_journal(state.dir)
+    Snapshots(state.dir).refuse_newer()
+
+
+@contextmanager
+def locked(state: StateConfig) -> Iterator[None]:
+    """Be the folder's only writer. The kernel frees the lock however the process ends, and NFS passes it on."""
+    try:
+        refuse_newer(state)
+        state.dir.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(state.dir / "lock", os.O_RDWR | os.O_CREAT, 0o644)
+    except OSError as error:
+        raise WindcastError(f"cannot use the state folder {state.dir}: {error.strerror}; check [state] dir") from None
+    try:
+        _acquire(descriptor, state.dir)
+        with suppress(OSError):
+            os.ftruncate(descriptor, 0)
+            os.pwrite(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode(), 0)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def probe(folder: Path) -> None:
+    """Raise OSError unless there is room to write."""
+    path = folder / f"probe-{os.getpid()}.part"
+    try:
+        with path.open("wb") as file:
+            file.write(os.urandom(_PROBE_BYTES))
+            file.flush()
+            os.fsync(file.fileno())
+    finally:
+        path.unlink(missing_ok=True)
+
+
+def folder_bytes(folder: Path) -> int:
+    total = 0
+    for path in folder.iterdir():
+        with suppress(FileNotFoundError):
+            total += path.stat().st_size
+    return total
+
+
+def _acquire(descriptor: int, folder: Path) -> None:
+    deadline = time.monotonic() + _HANDOVER_SECONDS
+    while True:
+        try:
+            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno not in (errno.EAGAIN, errno.EACCES):
+                raise WindcastError(f"cannot lock the state folder {folder}: {error.strerror}") from None
+        if time.monotonic() > deadline:
+            holder = "unknown"
+            with suppress(OSError):
+                holder = os.pread(descriptor, 200, 0).decode(errors="replace") or holder
+            raise FolderInUseError(
+                f"the state folder {folder} is locked: it is in use by another windcast ({holder}); "
+                "stop that one, or give this farm its own [state] dir"
+            )
+        time.sleep(0.05)

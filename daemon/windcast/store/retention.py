@@ -1,0 +1,53 @@
+"""Deletes what is older than `[state]` keeps. Age is counted in stored steps, so no gap or clock can empty it."""
+
+from collections.abc import Iterator
+
+from windcast.config import Config
+from windcast.steps.builder import NEVER
+from windcast.store.database import Database
+
+MAX_WAITING_WEATHER = 200_000
+"""Messages whose `issued` no origin has reached yet."""
+
+_ROWS = 200
+_READINGS = 20_000
+
+
+def prune(database: Database, config: Config) -> Iterator[None]:
+    """Yields after each small piece of work, so that the caller can commit and see to its messages."""
+    state, seconds = config.state, config.farm.step_seconds
+
+    def oldest_kept(column: str, table: str, keep: float) -> int:
+        query = f"SELECT DISTINCT {column} FROM {table} ORDER BY {column} DESC LIMIT 1 OFFSET ?"
+        found: int | None = database.value(query, min(int(keep // seconds), 2**62) - 1)
+        return NEVER if found is None else found
+
+    def delete(table: str, selection: str, bound: float) -> Iterator[None]:
+        rows = f"SELECT rowid FROM {table} WHERE {selection}"
+        while database.value(f"SELECT EXISTS ({rows})", bound):
+            database.write(f"DELETE FROM {table} WHERE rowid IN ({rows})", bound)
+            yield
+
+    yield from _prune_readings(database, oldest_kept("step", "steps", min(state.keep_readings, state.keep_history)))
+    if (first := oldest_kept("step", "steps", state.keep_history)) > NEVER:
+        yield from delete("steps", f"step < ? LIMIT {_ROWS}", first)
+        # A forecast that was issued shortly before the first step is still about it.
+        yield from delete("weather", f"issued < ? LIMIT {_ROWS}", first * seconds - 2 * 86400)
+    yield from delete("weather", f"NOT used ORDER BY issued LIMIT {_ROWS} OFFSET ?", MAX_WAITING_WEATHER)
+    yield from delete(
+        "forecasts", f"origin < ? LIMIT {_ROWS}", oldest_kept("origin", "forecasts", state.keep_forecasts)
+    )
+    while database.shrink():
+        yield
+
+
+def _prune_readings(database: Database, first: int) -> Iterator[None]:
+    if first > database.get("readings_from", NEVER):
+        database.set("readings_from", first)
+    # A late reading stays until its step has taken it in.
+    old = "step < ? AND step NOT IN (SELECT step FROM late)"
+    while edge := database.value(
+        f"SELECT max(step) + 1 FROM (SELECT step FROM readings WHERE {old} ORDER BY step LIMIT ?)", first, _READINGS
+    ):
+        database.write(f"DELETE FROM readings WHERE {old}", edge)
+        yield

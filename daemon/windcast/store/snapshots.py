@@ -1,0 +1,87 @@
+"""Model snapshots: a line with the format and a SHA-256, then a NumPy .npz archive of plain arrays."""
+
+import hashlib
+import io
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windcast.store.database import newer_state_error
+
+FORMAT = 1
+KEPT = 2
+
+_NAME = re.compile(r"model-(\d+)\.snapshot")
+_HEADER = re.compile(rb"windcast-snapshot (\d{1,9}) (\S*)\n")
+_FINGERPRINT = "__fingerprint__"
+
+
+class Snapshot(NamedTuple):
+    fingerprint: str
+    arrays: dict[str, NDArray[Any]]
+
+
+class Snapshots:
+    """Each is named by its position: the number of the last engine call that it includes."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def path(self, position: int) -> Path:
+        return self._folder / f"model-{position:012d}.snapshot"
+
+    def positions(self) -> list[int]:
+        """Newest first."""
+        matches = (_NAME.fullmatch(path.name) for path in self._folder.glob("model-*.snapshot"))
+        return sorted((int(match[1]) for match in matches if match), reverse=True)
+
+    def refuse_newer(self) -> None:
+        for position in self.positions():
+            try:
+                with self.path(position).open("rb") as file:
+                    header = _HEADER.match(file.readline(200))
+            except OSError:
+                continue
+            if header and int(header[1]) > FORMAT:
+                raise newer_state_error(self._folder, int(header[1]), FORMAT)
+
+    def read(self, position: int) -> Snapshot:
+        """Raises ValueError for a damaged one."""
+        with self.path(position).open("rb") as file:
+            header, body = _HEADER.match(file.readline(200)), file.read()
+        if not header or header[2] != hashlib.sha256(body).hexdigest().encode():
+            raise ValueError("its checksum does not match")
+        with np.load(io.BytesIO(body), allow_pickle=False) as archive:
+            arrays = {name: archive[name] for name in archive.files}
+        return Snapshot(arrays.pop(_FINGERPRINT).tobytes().decode(), arrays)
+
+    def write(self, position: int, fingerprint: str, arrays: Mapping[str, NDArray[Any]]) -> None:
+        """Put a snapshot in place, whole or not at all, and delete all but the newest `KEPT`."""
+        body = io.BytesIO()
+        members: dict[str, Any] = {**arrays, _FINGERPRINT: np.frombuffer(fingerprint.encode(), np.uint8)}
+        np.savez(body, **members)
+        draft = self._folder / "model.part"
+        try:
+            with draft.open("wb") as file:
+                file.write(f"windcast-snapshot {FORMAT} {hashlib.sha256(body.getbuffer()).hexdigest()}\n".encode())
+                file.write(body.getbuffer())
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self.path(position))
+        finally:
+            draft.unlink(missing_ok=True)
+        folder = os.open(self._folder, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+        for old in self.positions()[KEPT:]:
+            self.delete(old)
+
+    def delete(self, position: int) -> None:
+        self.path(position).unlink(missing_ok=True)
