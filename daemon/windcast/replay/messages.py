@@ -30,19 +30,26 @@ def replay_messages(config: Config, readings: Iterable[Reading], weather: Iterab
     telemetry = {site: topics.telemetry(site) for site in config.site_names}
     issues = groupby(weather, key=lambda point: point.issued)
     issue = next(issues, None)
-    start = None
+    start, interval = None, farm.sampling == "interval"
     for number, group in groupby(filter(lambda each: each.values, readings), lambda each: builder.number(each.time)):
         start = number * builder.seconds
         while issue and issue[0] <= start:
-            for site, payload in _weather_payloads(*issue):
-                yield Outgoing(start, start, topics.weather(site), payload)
+            for place, payload in _weather_payloads(*issue):
+                yield Outgoing(start, start, topics.weather(place), payload)
             issue = next(issues, None)
-        for time, site, values, _ in _one_per_site(builder, number, group) if farm.sampling == "interval" else group:
+        silent = dict(telemetry)
+        for time, site, values, _ in _one_per_site(builder, number, group) if interval else group:
+            silent.pop(site, None)
             yield Outgoing(time, start, telemetry[site], _json({"time": _stamp(time), **values}))
-    if start is not None and farm.clock == "event":
-        # Only the data moves this clock, so the last step would stay open.
-        first, time = config.sites[0], start + builder.seconds + farm.grace
-        yield Outgoing(start, start, telemetry[first.name], _json({"time": _stamp(time), first.targets[0]: None}))
+    if start is None or farm.clock != "event":
+        return
+    # Only the data moves this clock, so the last step would stay open: close it with readings that hold no value.
+    if interval:
+        for topic in silent.values():
+            yield Outgoing(time, start, topic, _json({"time": _stamp(time), "power": None}))
+    else:
+        past_grace = _stamp(start + builder.seconds + farm.grace + 1)
+        yield Outgoing(time, start, telemetry[site], _json({"time": past_grace, "power": None}))
 
 
 def _one_per_site(builder: StepBuilder, number: int, readings: Iterable[Reading]) -> Iterator[Reading]:

@@ -32,6 +32,7 @@ class Sender:
     def __init__(self, config: Config, tell: Callable[[str], None]) -> None:
         self.sent = 0
         self.daemon_online = False
+        """At any time since the start: a daemon that is restarting is waited for too."""
         self._config = config
         self._tell = tell
         self._topics = Topics(config.mqtt.prefix, config.farm.name)
@@ -144,7 +145,7 @@ class Sender:
 
     def _on_message(self, client: Client, userdata: object, message: MQTTMessage) -> None:
         if message.topic == self._topics.status:
-            self.daemon_online = b'"online"' in message.payload
+            self.daemon_online |= b'"online"' in message.payload
         elif found := _ORIGIN.search(message.payload):
             with suppress(ValueError):
                 self._origin = max(self._origin, datetime.fromisoformat(found[1].decode()).timestamp())

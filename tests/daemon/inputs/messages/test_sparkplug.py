@@ -271,3 +271,17 @@ def test_other_traffic():
         ("G/NDATA/N", ["malformed"]),
     ]:
         assert reasons(decoder.decode(f"spBv1.0/{topic}", b'{"online": true}', NOW, False)) == expected
+
+
+def test_payloads_that_pysparkplug_encoded():
+    birth = (
+        "0880c2c6ceb02e12160a05706f77657210011880c2c6ceb02e200250f4ff03121c0a0a77696e645f737065656410021880c2c6ceb02e20"
+        "09650000f040121d0a05706974636810031880c2c6ceb02e200458feffffffffffffffff0112180a09617661696c61626c6510041880c2"
+        "c6ceb02e200b70011801"
+    )
+    data = "08e8c9c6ceb02e120d100118e8c9c6ceb02e50d4fd03120b100218e8c9c6ceb02e38011802"
+    decoder = Edge(tags={}).decoder
+    born = decoder.decode("spBv1.0/G/DBIRTH/N/K1", bytes.fromhex(birth), NOW, False)
+    changed = decoder.decode("spBv1.0/G/DDATA/N/K1", bytes.fromhex(data), NOW, False)
+    assert rows(born) == [(0, "K1", {"power": -12, "wind_speed": 7.5, "pitch": -2, "available": 1})]
+    assert rows(changed) == [(1, "K1", {"power": -300, "wind_speed": None})]
