@@ -17,6 +17,7 @@ from windcast.outputs.spreadsheet import as_text
 
 _CHANCE_DECIMALS = 6
 _COMMA, _NEWLINE, _POINT, _ZERO = b",\n.0"
+_ONE, _TEN = np.uint64(1), np.uint64(10)
 
 
 def quantile_column(level: float) -> str:
@@ -115,7 +116,7 @@ def _spell_rows(
     statuses: NDArray[np.uint8],
     spelled: NDArray[np.uint8],
 ) -> int:
-    end = np.int64(0)
+    end = np.uint64(0)
     for row in range(len(keys)):
         origin, series, status = keys[row, 0], keys[row, 1], keys[row, 2]
         for horizon in range(len(horizons)):
@@ -128,39 +129,42 @@ def _spell_rows(
                 if code < 0:
                     end = _put_text(out, end, spelled, -1 - code)
                 else:
-                    end = _put_number(out, end, code, decimals[series, column])
+                    end = _put_number(out, end, np.uint64(code), decimals[series, column])
             end = _put_text(out, end, statuses, status)
-            out[end - 1] = _NEWLINE
+            out[end - _ONE] = _NEWLINE
     return int(end)
 
 
+# Positions and digits are unsigned: that spares a check for negative indices, and makes division cheap.
 @kernel
-def _put_text(out: NDArray[np.uint8], end: np.int64, table: NDArray[np.uint8], row: int | np.int64) -> np.int64:
+def _put_text(out: NDArray[np.uint8], end: np.uint64, table: NDArray[np.uint8], row: int | np.int64) -> np.uint64:
     for column in range(table.shape[1]):
-        if table[row, column] == 0:
+        byte = table[np.uint64(row), np.uint64(column)]
+        if byte == 0:
             break
-        out[end] = table[row, column]
-        end += 1
+        out[end] = byte
+        end += _ONE
     out[end] = _COMMA
-    return end + 1
+    return end + _ONE
 
 
 @kernel
-def _put_number(out: NDArray[np.uint8], start: np.int64, units: int, decimals: int) -> np.int64:
-    while decimals > 0 and units % 10 == 0:
-        units //= 10
+def _put_number(out: NDArray[np.uint8], start: np.uint64, units: np.uint64, decimals: int) -> np.uint64:
+    while decimals > 0 and units % _TEN == 0:
+        units //= _TEN
         decimals -= 1
-    digits, bound = 1, 10
-    while digits <= decimals or bound <= units:
+    digits, bound = 1, _TEN
+    while bound <= units:
         digits += 1
-        bound = min(10 * bound, 10**17)
-    end = at = start + digits + (decimals > 0)
+        bound *= _TEN
+    digits = max(digits, decimals + 1)
+    end = at = start + np.uint64(digits + (decimals > 0))
     for place in range(digits):
         if place == decimals and place > 0:
-            at -= 1
+            at -= _ONE
             out[at] = _POINT
-        at -= 1
-        out[at] = _ZERO + units % 10
-        units //= 10
+        at -= _ONE
+        out[at] = np.uint64(_ZERO) + units % _TEN
+        units //= _TEN
     out[end] = _COMMA
-    return end + 1
+    return end + _ONE

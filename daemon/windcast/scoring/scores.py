@@ -116,7 +116,7 @@ def _skill(loss: float, persistence: float) -> float | None:
 
 
 def _interval_scores(nominal: float, picp: float, picp_strict: float, pinaw: float) -> IntervalScores:
-    """CWC is that of Khosravi et al. (2011): the width, with a steep penalty for covering too little."""
+    """CWC is as in Al-Hajj et al. (2025): the width, with a steep penalty for covering too little."""
     penalty = math.exp(CWC_STEEPNESS * (nominal - picp)) if picp < nominal - 1e-12 else 0
     return IntervalScores(nominal, picp, picp_strict, pinaw, pinaw * (1 + penalty))
 

@@ -134,7 +134,6 @@ def test_crps_is_near_the_closed_form_for_a_normal_forecast(levels, tolerance):
         )
         for number, value in enumerate([0, *z])
     ]
-    # Gneiting and Raftery (2007).
     exact = 2 * np.mean(z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - 1 / math.sqrt(math.pi))
     assert score(forecasts, config, None).rows()[-1].scores.crps == approx(exact, rel=tolerance)
 
