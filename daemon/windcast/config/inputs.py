@@ -8,11 +8,10 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from windcast.config.base import Duration, Section
-from windcast.config.patterns import Pattern, Template, TopicPattern
+from windcast.config.patterns import MAX_TAG_LENGTH, Pattern, Template, TopicPattern
 from windcast.records import SIGNALS, WEATHER_SIGNALS
 from windcast.units import conversion
 
-MAX_TAG_LENGTH = 256
 IGNORE = "ignore"
 SIGNALS_OF = {"telemetry": (*SIGNALS, "wind_u", "wind_v"), "weather": (*WEATHER_SIGNALS, "wind_u", "wind_v")}
 

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Callable
 
+MAX_TAG_LENGTH = 256
 MAX_WILDCARDS = 4
-"""In one tag pattern or topic level. Each one more multiplies the time that a failing match may take."""
+"""In one tag pattern or topic level."""
 
 Lookup = Callable[[str], object]
 """Gives what a message has under a name, or None."""
@@ -32,7 +33,14 @@ class Pattern:
             raise ValueError(f"{text!r} uses a placeholder twice")
         self.is_literal = not self.names and "*" not in text
         literals = (".*".join(map(re.escape, literal.split("*"))) for literal in parts[::2])
-        self._match = re.compile("(.+?)".join(literals), re.DOTALL).fullmatch
+        # Whether there is a match at all is told without backtracking, by taking each literal where it first fits.
+        first, *rest = re.split(r"(\*|\{[^{}]+\})", text)
+        gaps = [
+            (".*?" if gap == "*" else ".+?") + re.escape(after)
+            for gap, after in zip(rest[::2], rest[1::2], strict=True)
+        ]
+        possible = re.escape(first) + "".join(f"(?>{gap})" for gap in gaps[:-1]) + "".join(gaps[-1:])
+        self._match = re.compile(rf"(?={possible}\Z)" + "(.+?)".join(literals), re.DOTALL).fullmatch
 
     def match(self, text: str) -> dict[str, str] | None:
         found = self._match(text)
@@ -97,5 +105,6 @@ class Template:
             value = lookup(name)
             if type(value) is not str and (type(value) is not int or value.bit_length() > 64):
                 return None
-            text = f"{text}{value}{literal}"
+            # Cut where it is too long to match, so that a huge field is not copied for every tag.
+            text += (value[: MAX_TAG_LENGTH + 1] if isinstance(value, str) else str(value)) + literal
         return text

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Literal, NamedTuple, get_args
 
-from windcast.config.inputs import MAX_TAG_LENGTH
+from windcast.config.patterns import MAX_TAG_LENGTH
 from windcast.records import Reading, WeatherPoint
 
 Reason = Literal[

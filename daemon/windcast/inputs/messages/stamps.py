@@ -9,6 +9,7 @@ from windcast.inputs.messages.decoded import RefusedError, quoted
 _PER_SECOND = (1, 10**3, 10**6, 10**9)
 # As seconds this is the year 5138 and as milliseconds 1973, so the size of a real stamp tells its unit.
 _END_OF_TIME = 10**11
+_LONGEST_STAMP = 100
 
 
 class Arrival(NamedTuple):
@@ -25,7 +26,7 @@ class Arrival(NamedTuple):
             if self.retained:
                 raise RefusedError("retained_without_time", "a retained message with no stamp may be of any age")
             return self.received
-        if isinstance(stamp, str):
+        if isinstance(stamp, str) and len(stamp) <= _LONGEST_STAMP:
             seconds = self._from_text(stamp.strip())
         elif type(stamp) is int and self.time_format and stamp.bit_length() <= 64:
             seconds = self._from_text(str(stamp))

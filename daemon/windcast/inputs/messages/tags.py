@@ -5,8 +5,8 @@ import re
 from typing import NamedTuple
 
 from windcast.config import Config
-from windcast.config.inputs import IGNORE, MAX_TAG_LENGTH, SIGNALS_OF, InputConfig, TagConfig
-from windcast.config.patterns import Lookup, Pattern, Template
+from windcast.config.inputs import IGNORE, SIGNALS_OF, InputConfig, TagConfig
+from windcast.config.patterns import MAX_TAG_LENGTH, Lookup, Pattern, Template
 from windcast.inputs.messages.decoded import RefusedError, quoted
 from windcast.inputs.messages.samples import Message
 from windcast.inputs.messages.values import MAX_MAGNITUDE, MISSING_NUMBER, to_number
@@ -45,7 +45,7 @@ class Rule:
 
 def _state_name(value: object) -> str:
     if isinstance(value, str):
-        return value.strip()
+        return value[:MAX_TAG_LENGTH].strip()
     if isinstance(value, bool):
         return str(value).lower()
     return quoted(int(value) if isinstance(value, float) and value.is_integer() else value)
@@ -116,7 +116,7 @@ def is_good(flag: object, good: tuple[object, ...] | None) -> bool:
         return _state_name(flag).lower() in (_state_name(each).lower() for each in good)
     if isinstance(flag, bool):
         return flag
-    name = _state_name(flag)[:MAX_TAG_LENGTH]
+    name = _state_name(flag)
     if name in ("0", "1"):
         # 0 is good in OPC UA and bad in OPC DA.
         raise RefusedError("bad_value", f"a quality of {name} may be good or bad; set good = [0] or good = [1]")

@@ -1,3 +1,4 @@
+import fnmatch
 import json
 import math
 import random
@@ -21,7 +22,7 @@ from tests.support.gateways import (
     rows,
     sparkplug,
 )
-from windcast.config.patterns import covers
+from windcast.config.patterns import Pattern, covers
 from windcast.inputs.messages import REASONS, Decoded, Decoder
 from windcast.inputs.messages.formats import influx
 from windcast.inputs.messages.samples import Message
@@ -236,3 +237,14 @@ def test_the_size_of_an_epoch_number_tells_its_unit(seconds, per_second):
 def test_topics_match_as_paho_has_it(levels, last, topic_levels):
     topic_filter, topic = "/".join([*levels, last]), "/".join(topic_levels)
     assert covers(topic_filter, topic) == topic_matches_sub(topic_filter, topic)
+
+
+def test_tag_patterns_match_as_fnmatch_has_it():
+    rng, matches = random.Random(0), 0
+    for _ in range(400):
+        pieces = [rng.choice(["a", ".", "a.", "*", f"{{n{index}}}"]) for index in range(rng.randint(1, 4))]
+        pattern, glob = Pattern("".join(pieces)), "".join("?*" if "{" in piece else piece for piece in pieces)
+        for tag in ("".join(rng.choices("a.b", k=length)) for length in range(7)):
+            matches += (found := pattern.match(tag) is not None)
+            assert found == fnmatch.fnmatchcase(tag, glob)
+    assert matches > 100

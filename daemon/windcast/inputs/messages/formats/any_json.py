@@ -5,8 +5,8 @@ from functools import cache
 from itertools import count
 from typing import Any
 
-from windcast.config.inputs import MAX_TAG_LENGTH, InputConfig
-from windcast.config.patterns import Pattern
+from windcast.config.inputs import InputConfig
+from windcast.config.patterns import MAX_TAG_LENGTH, Pattern
 from windcast.inputs.messages.decoded import Decoded, RefusedError, quoted
 from windcast.inputs.messages.formats.fields import at_path, fields_of
 from windcast.inputs.messages.samples import Message, Sample

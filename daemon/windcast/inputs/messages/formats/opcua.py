@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
-from windcast.config.inputs import MAX_TAG_LENGTH, InputConfig
+from windcast.config.inputs import InputConfig
+from windcast.config.patterns import MAX_TAG_LENGTH
 from windcast.inputs.messages.decoded import Decoded, quoted
 from windcast.inputs.messages.formats.fields import fields_of
 from windcast.inputs.messages.samples import Message, Sample

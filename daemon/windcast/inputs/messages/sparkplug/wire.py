@@ -6,7 +6,7 @@ from functools import cache
 from itertools import count
 from typing import Any, NamedTuple
 
-from windcast.config.inputs import MAX_TAG_LENGTH
+from windcast.config.patterns import MAX_TAG_LENGTH
 from windcast.inputs.messages.decoded import RefusedError
 from windcast.inputs.messages.values import MAX_PAYLOAD_BYTES, check_size, check_value_count
 
