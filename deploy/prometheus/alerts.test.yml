@@ -60,7 +60,7 @@ tests:
       - {series: 'windcast_disk_free_bytes{farm="bad"}', values: 900000000x90}
       - {series: 'windcast_start_time_seconds{farm="bad"}', values: 0x90}
       - {series: 'windcast_recoveries_total{farm="bad", kind="relearned"}', values: 1x90}
-      - {series: 'windcast_recoveries_total{farm="bad", kind="older_snapshot"}', values: 0x90}
+      - {series: 'windcast_recoveries_total{farm="bad", kind="rewound"}', values: 0x70 1x20}
       - {series: 'windcast_model_resets_total{farm="bad", part="lasso"}', values: 0x10 1x80}
       - {series: 'windcast_storage_ok{farm="good"}', values: 1x90}
       - {series: 'windcast_disk_free_bytes{farm="good"}', values: 2000000000x90}
@@ -75,7 +75,10 @@ tests:
           - {labels: '{alertname="WindcastModelReset", farm="bad", part="lasso"}', value: 1}
       - expr: *firing
         eval_time: 90m
-        exp_samples: [*storage, *disk]
+        exp_samples:
+          - *storage
+          - *disk
+          - {labels: '{alertname="WindcastStateRecovered", farm="bad", kind="rewound"}', value: 1}
 
   - name: rejected and late messages
     interval: 1m

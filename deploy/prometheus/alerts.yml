@@ -54,11 +54,13 @@ groups:
           action: Free space, or shorten the keep_ settings under [state].
 
       - alert: WindcastStateRecovered
-        expr: windcast_recoveries_total > 0 and ignoring (kind) time() - windcast_start_time_seconds < 3600
+        expr: |
+          increase(windcast_recoveries_total[1h]) > 0
+          or windcast_recoveries_total > 0 and ignoring (kind) time() - windcast_start_time_seconds < 3600
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.farm }} started without its newest snapshot: {{ $labels.kind }}"
-          action: This is normal after an upgrade or a change of sites or model. Otherwise check the disk.
+          summary: "{{ $labels.farm }} has recovered from a fault: {{ $labels.kind }}"
+          action: Relearning is normal after an upgrade or a change of sites or model. Otherwise read the log, and check the disk and the clock.
 
   - name: windcast-data
     rules:

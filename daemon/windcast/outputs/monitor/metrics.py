@@ -121,8 +121,9 @@ class _Farm:
         yield self._by_series("flagged_steps_total", "Steps with a quality flag.", self._snapshot.flag_counts, flags)
         yield self._family("messages_received_total", "MQTT messages received.", status.received)
         yield self._family("messages_published_total", "MQTT messages published.", status.published)
-        yield self._tally("messages_rejected_total", "Rejections of MQTT messages.", "reason", REASONS, status.rejected)
-        outcomes = ("accepted", "repeated", "late")
+        reasons = (*REASONS, "future", "overflow")
+        yield self._tally("messages_rejected_total", "Rejections of MQTT messages.", "reason", reasons, status.rejected)
+        outcomes = ("accepted", "repeated", "late", "early")
         yield self._tally("readings_total", "Readings taken from messages.", "outcome", outcomes, status.readings)
 
     def service(self) -> Iterator[Metric]:
@@ -135,9 +136,11 @@ class _Farm:
         yield self._family("state_bytes", "Size of the state folder.", status.state_bytes)
         yield self._family("disk_free_bytes", "Free space on the state folder's disk.", status.disk_free_bytes)
         queues = _axis("queue", ["inbox", "outbox"])
-        yield self._family("queue_length", "Messages waiting in the daemon.", [status.inbox, status.outbox], queues)
-        kinds = ("older_snapshot", "relearned")
-        yield self._tally("recoveries_total", "Starts without the newest snapshot.", "kind", kinds, status.recoveries)
+        yield self._family(
+            "queue_length", "Messages to read, or origins to send.", [status.inbox, status.outbox], queues
+        )
+        kinds = ("older_snapshot", "relearned", "new_journal", "skipped_input", "rewound")
+        yield self._tally("recoveries_total", "Faults that the daemon got over.", "kind", kinds, status.recoveries)
 
         durations = Metric("windcast_step_duration_seconds", "Time to learn from a step and forecast.", "histogram")
         farm = {"farm": snapshot.farm.name}
