@@ -1,0 +1,58 @@
+"""Plays the simulated farm's gateway: telemetry and weather go to the broker as they would from a real one."""
+
+import itertools
+import sys
+import time
+from collections.abc import Iterator
+
+from windcast.config import Config
+from windcast.outputs.payloads import ONLINE
+from windcast.records import Reading, WeatherPoint
+from windcast.replay.messages import Outgoing, replay_messages
+from windcast.service.client import make_client
+from windcast.simulation import DEFAULT_START, simulate
+from windcast.topics import Topics
+
+HEAD_START_STEPS = 1008
+"""Sent as fast as the daemon takes them, so that there is soon a trained model to look at."""
+SECONDS_PER_STEP = 1.0
+LEAD_STEPS = 50
+SEED = 2
+"""Its wind is lively when the head start ends: a calm would leave nothing to watch."""
+
+
+class Gateway:
+    def __init__(self, config: Config) -> None:
+        self._step = config.farm.step_seconds
+        status = Topics(config.mqtt.prefix, config.farm.name).status
+        self._steps = (group for _, group in itertools.groupby(_messages(config), lambda message: message.step))
+        self._sent = 0
+        self._due = 0.0
+        self._daemon_online = False
+        self._client = make_client(config.mqtt)
+        self._client.on_connect = lambda client, *_: client.subscribe(status, qos=1)
+        self._client.on_message = lambda _, __, message: setattr(self, "_daemon_online", message.payload == ONLINE)
+        self._client.loop_start()
+
+    @property
+    def catching_up(self) -> bool:
+        return self._sent < HEAD_START_STEPS
+
+    def send_due(self, origin: int | None) -> None:
+        """Send the steps whose time has come, staying close to the `origin` of the daemon's latest forecast."""
+        done = 0 if origin is None else (origin - DEFAULT_START) // self._step
+        while self._daemon_online and self._sent < done + LEAD_STEPS and time.monotonic() >= self._due:
+            for message in next(self._steps):
+                self._client.publish(message.topic, message.payload, qos=1)
+            self._sent += 1
+            self._due = 0.0 if self.catching_up else time.monotonic() + SECONDS_PER_STEP
+
+    def close(self) -> None:
+        self._client.disconnect()
+        self._client.loop_stop()
+
+
+def _messages(config: Config) -> Iterator[Outgoing]:
+    one, other = itertools.tee(simulate(config, steps=sys.maxsize, seed=SEED))
+    readings = (record for record in one if isinstance(record, Reading))
+    return replay_messages(config, readings, (record for record in other if isinstance(record, WeatherPoint)))
