@@ -61,12 +61,11 @@ class Display:
         if compiling and not self._told_of_compiling:
             self._told_of_compiling = True
             _say("Waiting for the model's kernels to compile. That takes about a minute, on the first run only.\n")
-        if time.monotonic() < self._next_refresh:
+        latest = self._latest
+        if latest is None or latest is self._shown or time.monotonic() < self._next_refresh:
             return
         with self._lock:
-            latest, scores = self._latest, self._scores.scores()
-        if latest is None or latest is self._shown:
-            return
+            scores = self._scores.scores()
         if self._live:
             self._live.start()
             self._live.update(self._table(latest, scores, catching_up), refresh=True)
