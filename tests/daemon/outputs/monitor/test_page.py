@@ -1,3 +1,4 @@
+import dataclasses
 import math
 import re
 
@@ -52,6 +53,13 @@ def test_a_silent_site_leaves_the_total_as_the_sum_of_the_others():
     html = render_page(monitor.snapshot(), ["simulated"], {})
     assert "<b>1,234</b> kW" in html
     assert "over the sites that reported" in html
+
+
+@pytest.mark.parametrize(("age", "warned"), [(700, False), (5430, True)])
+def test_old_forecasts_are_not_shown_as_current(age, warned):
+    snapshot = dataclasses.replace(watched(simulated_config(1), 1)[0].snapshot(), forecast_age=age)
+    html = render_page(snapshot, ["simulated"], {})
+    assert ("No new forecast for 1 h 30 min." in html) == ("No new forecast" in html) == warned
 
 
 def test_a_huge_farm_shows_the_page_of_cards_that_holds_the_chosen_site():
