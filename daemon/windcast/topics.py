@@ -12,6 +12,8 @@ class Topics:
     def __init__(self, prefix: str, farm: str) -> None:
         self.root = f"{prefix}/{topic_level(farm)}"
         self.status = f"{self.root}/status"
+        self.probe = f"{self.root}/telemetry/windcast-check"
+        """Where `check` sends itself an empty message, which the daemon ignores."""
 
     def telemetry(self, site: str) -> str:
         return f"{self.root}/telemetry/{topic_level(site)}"

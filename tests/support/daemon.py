@@ -1,5 +1,6 @@
 """The daemon as a real process, and simulated records as the messages that a gateway would send."""
 
+import csv
 import json
 import signal
 import subprocess
@@ -45,12 +46,12 @@ def windcast(*arguments, **options):
 
 
 class Daemon:
-    """`windcast run`; a context manager. Keywords go to `Popen`."""
+    """`windcast run`; a context manager. `launcher` is a command to run it through; other keywords go to `Popen`."""
 
-    def __init__(self, config_path, http_port, **options):
+    def __init__(self, config_path, http_port, launcher=(), **options):
         self.config_path, self.http_port, self.process = config_path, http_port, None
         self._log_path = config_path.with_suffix(".log")
-        self._options = options
+        self._launcher, self._options = launcher, options
 
     def __enter__(self):
         self.start()
@@ -65,7 +66,9 @@ class Daemon:
 
     def start(self):
         with self._log_path.open("ab") as log:
-            self.process = subprocess.Popen([*WINDCAST, "run", self.config_path], stderr=log, **self._options)
+            self.process = subprocess.Popen(
+                [*self._launcher, *WINDCAST, "run", self.config_path], stderr=log, **self._options
+            )
 
     def kill(self):
         self.process.kill()
@@ -101,3 +104,28 @@ class Daemon:
         lines = "".join(line for line in self.get("/metrics")[1].splitlines(keepends=True) if line.startswith(name))
         samples = (sample for family in text_string_to_metric_families(lines) for sample in family.samples)
         return sum(one.value for one in samples if one.name == name and labels.items() <= one.labels.items())
+
+
+def rows_of_payloads(payloads):
+    """Numbers by origin, site, signal and horizon. Whatever was published twice must be the same."""
+    rows = {}
+    for payload in payloads:
+        for one in payload["horizons"]:
+            key = payload["origin"], payload["site"], payload["signal"], one["horizon"]
+            row = one["point"], *one["quantiles"].values(), one.get("ramp_up"), one.get("ramp_down"), payload["status"]
+            assert rows.setdefault(key, row) == row, key
+    return rows
+
+
+def rows_of_file(path):
+    """The same from a forecasts file."""
+    with path.open(newline="") as file:
+        reader = csv.DictReader(file)
+        numbers = ["point", *(name for name in reader.fieldnames if name[0] == "q"), "ramp_up", "ramp_down"]
+        return {
+            (row["origin"], row["site"], row["signal"], int(row["horizon"])): (
+                *(float(row[name]) if row[name] else None for name in numbers),
+                row["status"],
+            )
+            for row in reader
+        }

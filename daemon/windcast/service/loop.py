@@ -65,10 +65,9 @@ class Loop:
             link.poll(0.01)
             self._status.published += self._publisher.send()
         link.close(patience)
-        # The broker sends again what was not acknowledged, but never a message of QoS 0.
-        for message in link.inbox:
-            if message.qos == 0:
-                self._take(message, time.monotonic())
+        # No broker sends a message of QoS 0 again, and some send the others only behind newer ones.
+        while link.inbox:
+            self._take(link.take(), time.monotonic())
         self._pipeline.journal.database.set("published", self._publisher.confirmed)
         self._pipeline.commit()
         self._pipeline.model.save()

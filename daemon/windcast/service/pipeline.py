@@ -18,6 +18,7 @@ from windcast.steps.live import MAX_OPEN_READINGS, LiveSteps
 from windcast.store.journal import Journal
 from windcast.store.retention import prune
 from windcast.store.rewind import SMALLEST_JUMP, rewind
+from windcast.topics import Topics
 
 log = logging.getLogger(__name__)
 
@@ -35,14 +36,17 @@ class Pipeline:
         self.replies: list[tuple[str, bytes]] = []
         self.problem: str | None = None
         self._tally = Tally(status)
+        self._probe_topic = Topics(config.mqtt.prefix, config.farm.name).probe
         self._pruning: Iterator[None] | None = None
         self._present_is_late: bool | None = None
         """Whether a late reading of the present had a stamp of its own, or None without one."""
         with ExitStack() as stack:
             self.journal = stack.enter_context(closing(Journal(config)))
             self._decoder = Decoder(config)
-            if state := self.journal.database.get("decoder"):
-                self._decoder.set_state(state)
+            try:
+                self._decoder.set_state(self.journal.database.get("decoder", self._decoder.get_state()))
+            except ValueError as error:
+                log.warning("what was stored about the gateways is of no use, and is learned anew: %s", error)
             self._revision = self._decoder.revision
             self._load(now)
             status.latest_rejected.clear()
@@ -60,6 +64,8 @@ class Pipeline:
 
     def take(self, topic: str, payload: bytes, now: Now, retained: bool = False, queued_too: bool = False) -> None:
         """Take a message that arrived at `now`. `queued_too` marks a retained one that the session has also brought."""
+        if not payload and topic == self._probe_topic:
+            return
         live, tally = self._live, self._tally
         decoded = self._decoder.decode(topic, payload, now.wall, retained)
         if isinstance(live.clock, WallClock):
@@ -137,6 +143,7 @@ class Pipeline:
         count, started = 0, time.perf_counter()
         for count, step in enumerate(steps, start=1):
             self._issue(self.model.advance(step), now, started)
+            self._previewed = max(self._previewed, step.start // self._seconds)
             started = time.perf_counter()
             if count == limit:
                 break

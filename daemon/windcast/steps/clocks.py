@@ -66,9 +66,10 @@ class EventClock:
         self._witnesses = {other: sites for other, sites in self._witnesses.items() if abs(other - number) <= reach}
         sites = self._witnesses.setdefault(number, set())
         sites.add(reading.site)
-        if plausible:
-            return len(self._witnesses) >= 2 or len(sites) == self._sites > 1
-        return len(self._witnesses) >= 3
+        if plausible and len(sites) == self._sites > 1:
+            return True
+        majority = 2 * len(set().union(*self._witnesses.values())) > self._sites
+        return len(self._witnesses) >= (2 if plausible else 3) * (1 if majority else 3)
 
 
 class WallClock:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from windcast.config.state import StateConfig
 from windcast.errors import WindcastError
-from windcast.store.database import refuse_newer_journal
+from windcast.store.database import is_damage, refuse_newer_journal
 from windcast.store.snapshots import Snapshots
 
 STORAGE_ERRORS = (OSError, sqlite3.OperationalError)
@@ -48,6 +48,29 @@ def locked(state: StateConfig) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+
+
+def in_use(state: StateConfig) -> bool:
+    try:
+        with (state.dir / "lock").open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno == errno.EAGAIN
+    return False
+
+
+@contextmanager
+def explained(state: StateConfig) -> Iterator[None]:
+    """Word storage errors for someone who is running a command."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except (OSError, sqlite3.DatabaseError) as error:
+        reason = getattr(error, "strerror", None) or error
+        advice = "`run` sets it aside and begins a new one" if is_damage(error) else "check its rights and free space"
+        subject = "the journal in" if is_damage(error) else "the state folder"
+        raise WindcastError(f"cannot use {subject} {state.dir}: {reason}; {advice}") from None
 
 
 def probe(folder: Path) -> None:

@@ -1,0 +1,43 @@
+"""`windcast train`."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(train)
+
+
+def train(
+    config_path: Annotated[Path, typer.Argument(metavar="CONFIG", help="The farm's config file.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Telemetry.")],
+    weather: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Weather forecasts; repeatable.")] = None,
+) -> None:
+    """Learn history into the state folder, so that the daemon starts warm. Stop the daemon first."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from windcast.config import load_config
+    from windcast.history import History
+    from windcast.records import iso_time
+    from windcast.service import training
+
+    config = load_config(config_path)
+    console = Console(stderr=True)
+    history = History(config, files, weather or ())
+    with Progress(console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Storing", total=1)
+        result = training.train(
+            config, history, time.time(), lambda stage, share: bar.update(task, description=stage, completed=share)
+        )
+    unfinished = [f"left out {result.unfinished:,} steps that end in the future"] if result.unfinished else []
+    for note in history.notes + unfinished:
+        print(f"note: {note}", file=sys.stderr)
+    print(
+        f"{config.farm.name}: stored {result.added:,} steps in {config.state.dir}; "
+        f"the model has learned {result.learned:,}, up to {iso_time(result.last_origin or 0)}"
+    )

@@ -1,0 +1,267 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from windcast.records import SIGNALS, Reading
+from windcast.simulation import simulated_config
+from windcast.steps import live as limits
+from windcast.steps.clocks import PATIENCE, Now
+from windcast.steps.live import LiveSteps
+
+BASE = 2_900_000
+YEAR = 52_560
+
+
+class Memory(dict):
+    def keep(self, number, site, time, entry):
+        self[number, site, time] = entry
+
+    def find(self, number, site, time):
+        return self.get((number, site, time))
+
+    def mark_late(self, number, site):
+        pass
+
+    def discard(self, number):
+        for key in [key for key in self if key[0] == number]:
+            del self[key]
+
+    def after(self, number):
+        return [(*key, entry) for key, entry in sorted(self.items()) if key[0] > number]
+
+
+class Farm:
+    """Times are in steps from `BASE`."""
+
+    def __init__(self, sites=2, wall=5 * YEAR, **farm):
+        self.config, self.store = simulated_config(sites, **farm), Memory()
+        self.now = Now((BASE + wall) * 600, 0)
+        self.live = LiveSteps(self.config, self.store, {}, self.now)
+        self.steps = []
+
+    @property
+    def closed(self):
+        return [step.start // 600 - BASE for step in self.steps]
+
+    def restart(self):
+        self.live = LiveSteps(self.config, self.store, json.loads(json.dumps(self.live.get_state())), self.now)
+
+    def send(self, step, *sites, values=None, held=False):
+        for site in sites or self.config.site_names:
+            outcome = self.live.add(Reading((BASE + step) * 600, site, values or {"power": 1.0}, held), self.now)
+            self.steps += self.live.finished()
+        return outcome
+
+    def wait(self, seconds):
+        for _ in range(int(seconds)):
+            self.now = Now(self.now.wall + 1, self.now.monotonic + 1)
+            self.steps += self.live.expired(self.now)
+
+
+actions = st.lists(
+    st.tuples(
+        st.one_of(st.integers(-3, 12), st.floats(-3, 12), st.floats(-BASE, 1e8)),
+        st.sampled_from(["T1", "T2"]),
+        st.dictionaries(st.sampled_from(SIGNALS[:3]), st.floats(), min_size=1),
+        st.sampled_from(["", "", "", "held", "wait", "restart"]),
+    ),
+    max_size=25,
+)
+
+
+@pytest.mark.parametrize("clock", ["wall", "event"])
+@settings(derandomize=True, deadline=None, max_examples=80, database=None)
+@given(actions, st.sampled_from(["instant", "interval"]), st.sampled_from(["start", "end"]))
+def test_no_input_raises_or_is_lost_and_steps_come_once_in_order(clock, actions, sampling, stamp):
+    farm = Farm(wall=6, clock=clock, sampling=sampling, stamp=stamp)
+    for step, site, values, action in actions:
+        farm.send(step, site, values=values, held=action == "held")
+        if action == "wait":
+            farm.wait(7)
+        elif action == "restart":
+            farm.restart()
+    assert farm.closed == sorted(set(farm.closed))
+    assert not any(np.isinf(step.values).any() for step in farm.steps)
+    assert {(site, (BASE + step) * 600) for step, site, _, _ in actions} <= {key[1:] for key in farm.store}
+
+
+@pytest.mark.parametrize("clock", ["wall", "event"])
+def test_a_step_closes_once_every_site_has_reported(clock):
+    farm = Farm(clock=clock)
+    for step in range(3):
+        farm.send(step, "T1")
+        assert farm.closed == list(range(step))
+        farm.send(step, "T2")
+    assert farm.closed == [0, 1, 2]
+
+
+def test_outcomes():
+    farm = Farm()
+    assert [farm.send(0, "T1"), farm.send(0, "T1"), farm.send(0, "T2")] == ["accepted", "repeated", "accepted"]
+    assert [farm.send(0, "T1"), farm.send(0, "T1", values={"power": 2.0})] == ["repeated", "late"]
+    assert [farm.send(99, "T1"), farm.send(99, "T1")] == ["early", "repeated"]
+
+
+def test_event_time_closes_a_step_after_its_grace_despite_a_dead_site():
+    farm = Farm(sampling="instant")
+    for seconds in (0, 599, 629):
+        farm.send(seconds / 600, "T1")
+    assert farm.closed == []
+    farm.send(631 / 600, "T1")
+    assert farm.closed == [0]
+
+
+def test_no_grace_with_end_stamps_waits_for_the_other_sites():
+    farm = Farm(stamp="end", grace=0)
+    farm.send(1)
+    assert not np.isnan(farm.steps[0].values[:, 0]).any()
+
+
+@pytest.mark.parametrize("clock", ["wall", "event"])
+@pytest.mark.parametrize("sites", [1, 2])
+@pytest.mark.parametrize("lead", [144, YEAR, 70 * YEAR])
+def test_a_far_future_stamp_does_not_move_the_clock(clock, sites, lead):
+    farm = Farm(sites, wall=6, clock=clock)
+    for step in range(5):
+        farm.send(step)
+        for _ in range(2):
+            farm.send(step + lead, "T1")
+    farm.wait(10)
+    assert farm.closed == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("clock", ["wall", "event"])
+def test_a_false_year_from_every_site_is_not_believed_even_as_the_first_news(clock):
+    farm = Farm(clock=clock)
+    farm.send(70 * YEAR)
+    farm.send(0)
+    farm.send(71 * YEAR)
+    farm.send(1)
+    assert farm.closed == [0, 1]
+
+
+def test_an_early_record_does_not_stand_in_for_the_real_one():
+    farm = Farm()
+    farm.send(0)
+    farm.send(9, "T2", values={"power": -1.0})
+    for step in range(1, 10):
+        farm.send(step)
+    assert farm.steps[-1].values[:, 0].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(("sites", "gap", "steps"), [(2, YEAR, 1), (1, YEAR, 2), (2, 70 * YEAR, 3)])
+def test_event_time_crosses_a_real_gap_and_loses_nothing(sites, gap, steps):
+    farm = Farm(sites)
+    farm.send(0)
+    for step in range(steps):
+        farm.send(gap + step)
+        farm.restart()
+    assert farm.closed == [0, *range(gap, gap + steps)]
+
+
+def test_one_site_of_several_needs_a_longer_run_to_cross_a_gap():
+    farm = Farm(3)
+    farm.send(0)
+    for step in range(5):
+        farm.send(YEAR + step, "T1")
+    assert farm.closed == [0]
+    farm.send(YEAR + 5, "T1")
+    assert farm.closed == [0, *range(YEAR, YEAR + 4)]
+
+
+def test_early_readings_are_bounded_and_the_nearest_are_kept(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_EARLY_STEPS", 5)
+    farm = Farm(wall=0, clock="wall")
+    for step in range(100, 80, -1):
+        farm.send(step, "T1")
+    assert sorted(number - BASE for number, _, _ in farm.store) == [81, 82, 83, 84, 85]
+    assert farm.live.evicted == 15
+
+
+def test_open_readings_are_bounded(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_OPEN_READINGS", 10)
+    farm = Farm(sampling="instant")
+    assert [farm.send(i / 100, "T1") for i in range(12)][9:] == ["accepted", "overflow", "overflow"]
+
+
+def test_a_record_in_several_messages_is_waited_for():
+    farm = Farm(1)
+    for step in range(3):
+        for signal in SIGNALS[:3]:
+            farm.send(step, values={signal: 1.0})
+    assert farm.steps[1].values[0, :3].tolist() == farm.steps[2].values[0, :3].tolist() == [1, 1, 1]
+    for step in (3, 4, 5, 6):
+        farm.send(step)
+    assert farm.closed == list(range(7))
+
+
+def test_the_wall_clock_closes_a_step_at_its_end_plus_grace():
+    farm = Farm(wall=0, clock="wall")
+    farm.send(0, "T1")
+    farm.wait(629)
+    assert farm.closed == []
+    farm.wait(1)
+    assert farm.closed == [0]
+
+
+@pytest.mark.parametrize("sampling", ["instant", "interval"])
+@pytest.mark.parametrize("order", ["oldest first", "newest first", "site by site"])
+def test_a_gateways_buffer_is_learned_in_order(sampling, order):
+    farm = Farm(wall=0, clock="wall", sampling=sampling)
+    farm.send(0)
+    farm.wait(37 * 600 + 60)
+    backlog = [(step, site) for step in range(1, 37) for site in ("T1", "T2")]
+    key = {"oldest first": None, "newest first": lambda one: -one[0], "site by site": lambda one: one[1]}[order]
+    for index, (step, site) in enumerate(sorted(backlog, key=key)):
+        assert farm.send(step, site) == "accepted"
+        farm.wait(index % 2)
+    farm.wait(6)
+    assert farm.closed == list(range(37))
+
+
+def test_a_live_record_ahead_of_the_buffer_does_not_make_it_late():
+    farm = Farm(wall=0, clock="wall")
+    farm.send(0)
+    farm.wait(5 * 600 + 10)
+    farm.send(5)
+    farm.wait(1)
+    assert [farm.send(step) for step in range(1, 5)] == ["accepted"] * 4
+    assert farm.closed == list(range(6))
+
+
+def test_no_deadline_fires_while_the_brokers_queue_drains():
+    farm = Farm(wall=0, clock="wall")
+    farm.send(0, "T1")
+    farm.now = Now(farm.now.wall + 6 * 3600, 6 * 3600)
+    for _ in range(30):
+        farm.wait(1)
+        farm.live.clock.notice_message(farm.now)
+    assert farm.send(0, "T2") == "accepted"
+
+
+def test_clocks_that_lag_for_ever_do_not_stop_the_forecasts():
+    farm = Farm(wall=6, clock="wall", sampling="instant")
+    for second in range(1200 + int(PATIENCE) + 1):
+        assert farm.send(second / 600) == "accepted"
+        farm.wait(1)
+    assert farm.closed == [0, 1]
+
+
+def test_a_backlog_too_large_to_hold_closes_from_its_old_end(monkeypatch):
+    monkeypatch.setattr(limits, "CROWDED_READINGS", 10)
+    farm = Farm(clock="wall", sampling="instant")
+    for step in range(20):
+        farm.send(step)
+    farm.wait(1)
+    assert farm.closed == list(range(15))
+
+
+def test_readings_wait_for_a_wall_clock_that_is_behind():
+    farm = Farm(wall=-YEAR, clock="wall", sampling="instant")
+    assert [farm.send(step) for step in range(3)] == ["early"] * 3
+    farm.now = Now((BASE + 4) * 600, 0)
+    farm.wait(6)
+    assert farm.closed == [0, 1, 2]
