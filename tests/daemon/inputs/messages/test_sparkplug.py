@@ -135,6 +135,12 @@ def test_a_death_in_a_replay_does_not_jump_to_today():
     assert rows(edge.send("NDEATH", 0, metric("bdSeq", 0, INT64), delay=10**8)) == [(0.001, "K1", {"power": None})]
 
 
+def test_averages_that_are_not_held_keep_their_stamps():
+    edge = Edge(held=False)
+    assert edge.birth().readings == [(NOW - 5000, "K1", {"power": 100}, False)]
+    assert not edge.send("DDEATH", 1).readings
+
+
 def test_historical_values_fill_their_own_step_only(edge):
     edge.birth(1200)
     (reading,) = edge.data(1201, 40, time=NOW + 10, historical=True).readings

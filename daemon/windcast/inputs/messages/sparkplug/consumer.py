@@ -142,7 +142,7 @@ class Consumer:
             except RefusedError as refusal:
                 out.reject(refusal.reason, f"{quoted(metric.name)}: {refusal.detail}")
                 continue
-            if not metric.historical:
+            if self._held and not metric.historical:
                 # A birth may stamp a value with its last change, from before the death that ended it.
                 time = max(time, since) if is_birth or since > sent else time
                 device.changed = min(max(device.changed, time), sent + self._step)
