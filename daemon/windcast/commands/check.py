@@ -88,6 +88,8 @@ def _listen(config: "Config", seconds: float, more_topics: list[str]) -> None:
             message = visit.messages.popleft()
             decoded = decoder.decode(message.topic, bytes(message.payload), time.time(), message.retain)
             print_decoded(console, message.topic, bytes(message.payload), decoded)
+            for reply in decoded.replies:
+                visit.publish(*reply, qos=0)
             count += 1
             heard |= {reading.site for reading in decoded.readings}
         if not visit.connected:

@@ -51,9 +51,9 @@ class Visit:
             return list(topics)
         return [topic for topic, reason in zip(topics, reasons, strict=False) if reason.is_failure]
 
-    def publish(self, topic: str, payload: bytes) -> ReasonCode | None:
+    def publish(self, topic: str, payload: bytes, qos: int = 1) -> ReasonCode | None:
         """Return the broker's answer, if there is one. Before MQTT 5 it cannot be a refusal."""
-        reason: ReasonCode | None = self._answer(self._client.publish(topic, payload, 1).mid)
+        reason: ReasonCode | None = self._answer(self._client.publish(topic, payload, qos).mid)
         return reason
 
     def wait(self, condition: Callable[[], object], seconds: float) -> bool:

@@ -28,12 +28,15 @@ def print_decoded(console: Console, topic: str, payload: bytes, decoded: Decoded
         ("reading", "green", readings),
         ("weather", "green", weather),
         ("rejected", "red", [f"{reason}: {detail}" for reason, detail in decoded.rejections]),
-        ("reply", "cyan", [f"a rebirth request is due on {reply_topic}" for reply_topic, _ in decoded.replies]),
-        ("note", "yellow", list(dict.fromkeys(decoded.notes))),
+        ("reply", "cyan", [f"a rebirth request on {reply_topic}" for reply_topic, _ in decoded.replies]),
+        ("note", "yellow", decoded.notes),
     ]
+    if not any(lines for *_, lines in sections):
+        sections = [("note", "yellow", ["no values for this farm"])]
     for label, style, lines in sections:
-        more = [f"and {len(lines) - _MAX_LINES:,} more"] if len(lines) > _MAX_LINES else []
-        for line in lines[:_MAX_LINES] + more:
+        # Notes name the tags that are still to be mapped, so all are wanted.
+        shown = lines if label == "note" else lines[:_MAX_LINES]
+        for line in shown + [f"and {len(lines) - len(shown):,} more"] * (len(lines) > len(shown)):
             console.print(Text.assemble((f"  {label:<9}", style), _printable(line)), soft_wrap=True)
 
 

@@ -1,9 +1,11 @@
 """The same simulated telemetry in each format, through Mosquitto and the daemon."""
 
+import subprocess
+
 import pytest
 
 from tests.support.broker import Mosquitto, Peer, password_of, wait_until
-from tests.support.daemon import Daemon, messages_of, sections
+from tests.support.daemon import WINDCAST, Daemon, messages_of, sections
 from tests.support.farms import write_farm
 from tests.support.gateways import INPUTS, NOW, TAGS, input_toml, metric, published, sparkplug
 from windcast.inputs.messages import Decoder
@@ -117,3 +119,22 @@ def test_a_rebirth_request_reaches_the_node_under_the_shipped_access_rules(tmp_p
             daemon.wait(lambda: node.messages)
             assert b"Node Control/Rebirth" in node.messages[0][1]
             daemon.wait(lambda: daemon.metric("windcast_messages_rejected_total", reason="no_birth") == 1)
+
+
+def test_check_asks_for_a_birth_and_shows_its_tags(tmp_path, port):
+    source = '[[inputs]]\ntopic = "spBv1.0/Park/#"\nformat = "sparkplug"\nrebirth = true'
+    farm = write_farm(tmp_path, 1, 1, extra=sections(port) + source)
+    command, shown = [*WINDCAST, "check", farm.config_path, "--listen", "--seconds", "600"], tmp_path / "shown"
+    with Peer(port, "spBv1.0/Park/NCMD/Edge") as node, shown.open("wb") as output:
+        check = subprocess.Popen(command, stdout=output)
+        try:
+            wait_until(lambda: "Listening" in shown.read_text(), what=shown.read_text)
+            node.send([("spBv1.0/Park/NDATA/Edge", sparkplug(NOW, 7, metric(None, 1.0, alias=3)))])
+            wait_until(lambda: node.messages)
+            metrics = (metric(f"Tag {number}", 1.0, alias=number) for number in range(40))
+            node.send([("spBv1.0/Park/NBIRTH/Edge", sparkplug(NOW, 0, *metrics))])
+            wait_until(lambda: "no entry of tags matches 'Tag 39'" in shown.read_text(), what=shown.read_text)
+        finally:
+            check.kill()
+            check.wait()
+    assert "rejected no_birth" in shown.read_text()
