@@ -96,7 +96,13 @@ def test_a_rebirth_replaces_the_aliases(edge):
 
 def test_a_device_that_is_not_born_again_is_ended(edge):
     edge.birth()
-    assert rows(edge.send("NBIRTH", 10, metric("bdSeq", 1, INT64))) == [(10, "K1", {"power": None})]
+    assert rows(edge.send("NBIRTH", 10, metric("bdSeq", 0, INT64))) == [(10, "K1", {"power": None})]
+
+
+def test_values_are_not_held_through_an_outage_that_had_no_death(edge):
+    edge.birth()
+    edge.birth(6000, value=7, session=1)
+    assert edge.power() == {0: 100, 6000: 7}
 
 
 def test_device_death(edge):

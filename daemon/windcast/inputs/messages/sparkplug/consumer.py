@@ -71,11 +71,7 @@ class Consumer:
         device = node.devices.get(topic.device, Device())
         metrics = metrics_of(payload, device.names if topic.kind.endswith("DATA") else {})
         if topic.kind == "NBIRTH":
-            node.born, node.missed, node.session, node.sequence = True, False, _session(metrics), None
-            for each in node.devices.values():
-                self._end(each, time, out)
-            # Only the times of death are still of use.
-            node.devices = {name: Device(ended=each.ended) for name, each in node.devices.items() if each.ended >= time}
+            self._node_birth(node, _session(metrics), time, out)
         self._check_sequence(node, topic, payload, message, out)
         if topic.kind == "DDEATH":
             self._end(device, time, out)
@@ -154,6 +150,15 @@ class Consumer:
             for reading in readings:
                 device.standing[reading.site] = sorted({*device.standing.get(reading.site, ()), *reading.values})
         out.readings += history.readings(held=False) + readings
+
+    def _node_birth(self, node: Node, session: int | None, time: float, out: Decoded) -> None:
+        # A new session means a death that was not told, as when the broker itself was down.
+        ended = time if node.session in (None, session) else min(node.heard + _TICK, time)
+        for device in node.devices.values():
+            self._end(device, ended, out)
+        # Of its devices, only the deaths that would outlast their next births are still of use.
+        node.devices = {name: Device(ended=each.ended) for name, each in node.devices.items() if each.ended > time}
+        node.born, node.missed, node.session, node.sequence = True, False, session, None
 
     def _node_death(self, node: Node, payload: Any, message: Message, out: Decoded) -> None:
         session = _session(metrics_of(payload, {}))
