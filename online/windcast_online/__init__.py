@@ -1,1 +1,56 @@
-"""Online learning for wind forecasts."""
+"""Online learning for wind forecasts: arrays in, arrays out.
+
+The names here are the public interface. They load on first use, as numba and river are slow to import.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from windcast_online.signals import FLAGS, SIGNALS, STATUSES, WEATHER_SIGNALS
+
+if TYPE_CHECKING:
+    from windcast_online.dictionary import OnlineDictionary
+    from windcast_online.farm.forecaster import Forecaster
+    from windcast_online.farm.publisher import Forecast
+    from windcast_online.graph import Graph
+    from windcast_online.kde import ErrorTable
+    from windcast_online.lasso import RecursiveLasso
+    from windcast_online.regressors import LassoRegressor, RidgeRegressor
+    from windcast_online.ridge import RecursiveRidge
+    from windcast_online.settings import Settings
+
+__all__ = [
+    "FLAGS",
+    "SIGNALS",
+    "STATUSES",
+    "WEATHER_SIGNALS",
+    "ErrorTable",
+    "Forecast",
+    "Forecaster",
+    "Graph",
+    "LassoRegressor",
+    "OnlineDictionary",
+    "RecursiveLasso",
+    "RecursiveRidge",
+    "RidgeRegressor",
+    "Settings",
+]
+
+_MODULES = {
+    "ErrorTable": "kde",
+    "Forecast": "farm.publisher",
+    "Forecaster": "farm.forecaster",
+    "Graph": "graph",
+    "LassoRegressor": "regressors",
+    "OnlineDictionary": "dictionary",
+    "RecursiveLasso": "lasso",
+    "RecursiveRidge": "ridge",
+    "RidgeRegressor": "regressors",
+    "Settings": "settings",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -1,0 +1,47 @@
+"""Forecasts by completing a stacked vector whose newest step is missing (Zhang et al., section III.C)."""
+
+import numpy as np
+
+from windcast_online import features
+from windcast_online.arrays import Floats
+from windcast_online.dictionary import OnlineDictionary
+from windcast_online.experts.protocol import Frame, Lesson, Present
+from windcast_online.settings import Layout
+from windcast_online.state import Stateful
+
+_CHANGE = features.NAMES.index("change")
+
+
+class DictionaryExpert(Stateful):
+    """Stacks the step before the origin, the origin and the target, with a dictionary per horizon.
+
+    It offers the reconstruction's change, as the reconstructed level itself is worse than persistence.
+    """
+
+    n_voices = 1
+    _learned = ("_models",)
+
+    def __init__(self, layout: Layout) -> None:
+        self._forgetting = layout.settings.forgetting(0.05)
+        self._models = [
+            OnlineDictionary(layout.n_sites, 12, stack=3, l1=0.025, l2=0.95, smoothing=5e-5, links=layout.links)
+            for _ in layout.horizons
+        ]
+
+    def learn(self, present: Present, lesson: Lesson) -> None:
+        frame = lesson.frame
+        vectors = _stacked(frame, np.where(lesson.weight > 0, frame.level + lesson.change, np.nan))
+        for model, vector, weight in zip(self._models, vectors, lesson.weight, strict=True):
+            if weight.any():
+                model.forgetting = self._forgetting**lesson.haste
+                model.set_graph(present.graph)
+                model.update(vector)
+
+    def predict(self, present: Present, frame: Frame) -> Floats:
+        vectors = _stacked(frame, np.full(frame.level.shape, np.nan))
+        steps = np.array([model.reconstruct(y).reshape(3, -1) for model, y in zip(self._models, vectors, strict=True)])
+        return (steps[:, 2] - steps[:, 1])[..., None]
+
+
+def _stacked(frame: Frame, target: Floats) -> Floats:
+    return np.hstack([frame.level - frame.features[..., _CHANGE], frame.level, target])

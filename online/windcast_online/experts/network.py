@@ -1,0 +1,118 @@
+"""The second stage: one network for all sites and horizons that corrects the stack and gives quantiles."""
+
+import math
+
+import numpy as np
+from scipy.special import logit
+
+from windcast_online import features
+from windcast_online.arrays import Floats, Singles
+from windcast_online.compiled import kernel
+from windcast_online.experts.protocol import Frame, Lesson
+from windcast_online.network import QuantileNetwork
+from windcast_online.replay import Replay
+from windcast_online.settings import Layout
+from windcast_online.state import Stateful
+
+_OWN_INPUTS = 5
+_INPUT_GAIN = 0.6
+_WIDTH = 64
+_BATCH = 128
+_MEMORY = 200_000  # rows
+_KEPT_PER_STEP = 64  # so that a large farm's memory spans weeks of weather
+_PASSES = 5  # over each row, on average
+_FEWEST_ROWS, _MOST_ROWS = 24, 512  # trained on per step
+_RUN_IN = 100  # steps
+_BEYOND = 0.3  # in units of the scale
+
+
+class NetworkExpert(Stateful):
+    """Works in units of the expected error, so that what it learns in a breeze holds in a gale."""
+
+    _learned = ("_network", "_replay", "_credit")
+
+    def __init__(self, layout: Layout, n_voices: int) -> None:
+        rows, n_inputs = math.prod(layout.shape), len(features.NAMES) + _OWN_INPUTS + n_voices
+        self._top, self._horizons = layout.top, layout.horizons.astype(np.float64)
+        self._sites = np.tile(np.arange(layout.n_sites), len(layout.horizons))
+        self._network = QuantileNetwork(n_inputs, layout.n_sites, layout.levels, 0.7 * logit(layout.levels), _WIDTH)
+        self._replay = Replay(_MEMORY, n_inputs, 4)
+        self._kept_share = min(1.0, _KEPT_PER_STEP / rows)
+        self._rows_per_step = min(max(_PASSES * rows, _FEWEST_ROWS), _MOST_ROWS)
+        self._credit = 0.0
+        self._inputs, self._targets = np.zeros((rows, n_inputs), np.float32), np.zeros((rows, 4), np.float32)
+        self._batch = (
+            np.zeros((_BATCH, n_inputs), np.float32),
+            np.zeros(_BATCH, np.int64),
+            np.zeros((_BATCH, 4), np.float32),
+        )
+
+    def learn(self, lesson: Lesson, voices: Floats, typical_scale: Floats) -> None:
+        frame = lesson.frame
+        _set_targets(
+            frame.level, frame.base, frame.scale, typical_scale, lesson.change, lesson.weight, self._top, self._targets
+        )
+        self._replay.add(self._encode(frame, voices), self._sites, self._targets, self._kept_share)
+        # A small memory is gone over less, or the network would learn it by heart.
+        self._credit += self._rows_per_step * min(1.0, len(self._replay) / (_RUN_IN * self._rows_per_step))
+        while self._credit >= _BATCH:
+            self._credit -= _BATCH
+            self._replay.draw(*self._batch)
+            self._network.train(*self._batch)
+
+    def predict(self, frame: Frame, voices: Floats) -> Floats:
+        """Changes by (horizon, site, mean and then each quantile). Quantiles pass a bound where it holds mass."""
+        heads = self._network.predict(self._encode(frame, voices), self._sites).reshape(*frame.level.shape, -1)
+        return frame.base[..., None] + frame.scale[..., None] * heads
+
+    def _encode(self, frame: Frame, voices: Floats) -> Singles:
+        _encode(
+            frame.features, features.IN_LEVELS, voices, frame.level, frame.base, frame.scale, self._horizons, self._top,
+            self._inputs
+        )  # fmt: skip
+        return self._inputs
+
+
+@kernel
+def _encode(
+    values: Floats, in_levels: Floats, voices: Floats, level: Floats, base: Floats, scale: Floats, horizons: Floats,
+    top: float, inputs: Singles,
+) -> None:  # fmt: skip
+    n_horizons, n_sites, n_features = values.shape
+    for h in range(n_horizons):
+        for site in range(n_sites):
+            row, gain = inputs[h * n_sites + site], _INPUT_GAIN / max(scale[h, site], 1e-6)
+            for j in range(n_features):
+                row[j] = values[h, site, j] * (1 + in_levels[j] * (gain - 1))
+            expected = level[h, site] + base[h, site]
+            own = (
+                gain * base[h, site],
+                0.5 * gain * min(expected, top - expected) - 1,
+                math.log(_INPUT_GAIN / gain) + 3,
+                math.log(horizons[h]) - 1,
+                2 / horizons[h] - 1,
+            )
+            for j in range(_OWN_INPUTS):
+                row[n_features + j] = own[j]
+            for j in range(voices.shape[2]):
+                row[n_features + _OWN_INPUTS + j] = 2 * gain * (voices[h, site, j] - base[h, site])
+            for j in range(len(row)):  # squashed to within ±4
+                row[j] /= np.sqrt(np.float32(1) + row[j] * row[j] * np.float32(1 / 16))
+
+
+@kernel
+def _set_targets(
+    level: Floats, base: Floats, scale: Floats, typical_scale: Floats, change: Floats, weight: Floats, top: float,
+    targets: Singles,
+) -> None:  # fmt: skip
+    for h in range(level.shape[0]):
+        for site in range(level.shape[1]):
+            row = targets[h * level.shape[1] + site]
+            row[3] = 0.0
+            if weight[h, site] > 0:
+                error = (change[h, site] - base[h, site]) / scale[h, site]
+                outcome, size = level[h, site] + change[h, site], scale[h, site] / typical_scale[h]
+                # An outcome at a bound is put beyond it, so that a quantile within its mass clips to the bound exactly.
+                beyond = -_BEYOND if outcome < 1e-6 else _BEYOND if outcome > top - 1e-6 else 0.0
+                row[0], row[1] = min(max(error, -30.0), 30.0), weight[h, site] * size
+                row[2], row[3] = error + beyond, weight[h, site] * math.sqrt(size)

@@ -1,0 +1,73 @@
+"""What an expert is given, and what it must do."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
+
+from numpy.typing import NDArray
+
+from windcast_online.arrays import Bools, Floats, Ints, State
+from windcast_online.graph import Graph
+
+
+class Present(NamedTuple):
+    """The latest step, cleaned and filled. Its arrays are reused: copy what you keep."""
+
+    step: int
+    """Steps since the epoch. It jumps over a gap."""
+    day: bool
+    history: Floats
+    """(site, lag): levels, the latest first, with estimates where nothing was seen."""
+    trusted: Bools
+    """(site,): the latest level was measured, and may be a target."""
+    readings: Floats
+    """(site, signal): within their physical ranges, or NaN. Power is a share of capacity."""
+    outlook: Floats
+    """(site, lead): the levels that the weather forecast implies at `Layout.leads`, or NaN."""
+    graph: Graph
+
+
+class Frame(NamedTuple):
+    """What was known at an origin, by (horizon, site). In a lesson, each horizon has its own origin."""
+
+    features: Floats
+    """(horizon, site, feature), named by `features.NAMES`. Never NaN: what is unknown is zero."""
+    level: Floats
+    gate: Floats
+    """The level's position among the gate's knots."""
+    base: Floats
+    """The stacked change of the first-stage experts, which themselves see zeros here."""
+    scale: Floats
+    """The expected size of the error of `base`. First-stage experts see zeros when they predict."""
+    day: Ints
+    """(horizon,)."""
+
+
+class Lesson(NamedTuple):
+    """The forecasts that have just matured."""
+
+    frame: Frame
+    change: Floats
+    """(horizon, site): how far the level moved from `frame.level`."""
+    weight: Floats
+    """(horizon, site): from 0 to 1, and 0 where there is nothing to learn."""
+    haste: float
+    """Raise forgetting factors to this power."""
+
+
+class Expert(Protocol):
+    """Forecasts the change from the latest level, so that an untrained expert is persistence.
+
+    At each step `learn` is called once, and then `predict`, which changes no state.
+    """
+
+    n_voices: int
+    """How many variants, such as penalties, it offers the stack side by side."""
+
+    def learn(self, present: Present, lesson: Lesson) -> None: ...
+
+    def predict(self, present: Present, frame: Frame) -> Floats:
+        """(horizon, site, voice)."""
+
+    def get_state(self) -> State: ...
+
+    def set_state(self, state: Mapping[str, NDArray[Any]]) -> None: ...

@@ -1,0 +1,65 @@
+"""A ridge model for each weather regime, the regimes being found by K-means (Zhou et al.)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from river.cluster import KMeans
+
+from windcast_online import features
+from windcast_online.arrays import Floats, State
+from windcast_online.experts.protocol import Frame, Lesson, Present
+from windcast_online.ridge import RidgeBank
+from windcast_online.settings import Layout
+from windcast_online.state import Stateful, entry
+
+_REGIMES = 6
+_DESCRIBED_BY = features.columns("level", "wind_north", "wind_east", "volatility_24", "from_mean_24")
+_STRETCH = np.array([1.0, 0.5, 0.5, 20.0, 5.0])  # brings each to a like spread
+
+
+class RegimeExpert(Stateful):
+    """The farm is in one regime at a time: river's K-means clusters its mean level, wind, gustiness and trend."""
+
+    n_voices = 1
+    _learned = ("_bank",)
+
+    def __init__(self, layout: Layout) -> None:
+        self._clusters = KMeans(_REGIMES, halflife=0.002)
+        self._place(np.linspace(-0.9, 0.9, _REGIMES)[:, None] * np.eye(len(_STRETCH))[0])
+        penalty = 30.0 * layout.horizons * layout.n_sites**0.5
+        self._bank = RidgeBank(features.CORE, penalty, knots=_REGIMES, variance_floor=1e-6, refit_every=48)
+        self._forgetting = layout.settings.forgetting()
+
+    def learn(self, present: Present, lesson: Lesson) -> None:
+        frame = lesson.frame
+        if lesson.weight[0].any():
+            self._clusters.learn_one(_describe(frame)[0])
+        self._bank.update(
+            frame.features, self._regimes(frame), lesson.change, lesson.weight, self._forgetting**lesson.haste
+        )
+
+    def predict(self, present: Present, frame: Frame) -> Floats:
+        return self._bank.predict(frame.features, self._regimes(frame))[..., None]
+
+    def get_state(self) -> State:
+        centres = [list(centre.values()) for centre in self._clusters.centers.values()]
+        return super().get_state() | {"centres": np.array(centres)}
+
+    def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
+        super().set_state(state)
+        self._place(entry(state, "centres", (_REGIMES, len(_STRETCH))))
+
+    def _place(self, centres: Floats) -> None:
+        for regime, centre in enumerate(centres.tolist()):
+            self._clusters.centers[regime].update(enumerate(centre))
+
+    def _regimes(self, frame: Frame) -> Floats:
+        regimes = np.array([self._clusters.predict_one(point) for point in _describe(frame)], np.float64)
+        return regimes[:, None].repeat(frame.level.shape[1], 1)
+
+
+def _describe(frame: Frame) -> list[dict[Any, float]]:
+    points = frame.features.take(_DESCRIBED_BY, 2).mean(1) * _STRETCH
+    return [dict(enumerate(point)) for point in points.tolist()]

@@ -1,0 +1,40 @@
+"""Ridge on each site's own features, gated by its level and pooled over sites."""
+
+import numpy as np
+
+from windcast_online import features
+from windcast_online.arrays import Floats
+from windcast_online.experts.protocol import Frame, Lesson, Present
+from windcast_online.ridge import RidgeBank
+from windcast_online.settings import GATE_KNOTS, Layout
+from windcast_online.state import Stateful
+
+_PENALTY = 30.0
+_SHORT_MEMORY = 0.03  # of the half-life
+
+
+class RidgeExpert(Stateful):
+    """A long memory with many features, and a short one with the few that shift with the season."""
+
+    n_voices = 2
+    _learned = ("_long", "_short")
+
+    def __init__(self, layout: Layout) -> None:
+        # Overlapping horizons and neighbouring sites repeat each other, so a row is worth less than one observation.
+        penalty = _PENALTY * layout.horizons * layout.n_sites**0.5
+        self._long = RidgeBank(features.LINEAR, penalty, knots=GATE_KNOTS, variance_floor=1e-6, refit_every=96)
+        self._short = RidgeBank(features.CORE, penalty, variance_floor=1e-6, refit_every=12)
+        self._forgetting = layout.settings.forgetting(), layout.settings.forgetting(_SHORT_MEMORY)
+        self._ungated = np.zeros(layout.shape)
+
+    def learn(self, present: Present, lesson: Lesson) -> None:
+        frame, (long, short) = lesson.frame, self._forgetting
+        self._long.update(frame.features, frame.gate, lesson.change, lesson.weight, long**lesson.haste)
+        missed = lesson.change - self._long.predict(frame.features, frame.gate)
+        self._short.update(frame.features, self._ungated, missed, lesson.weight, short**lesson.haste)
+
+    def predict(self, present: Present, frame: Frame) -> Floats:
+        voices = np.empty((*frame.level.shape, 2))
+        voices[..., 0] = self._long.predict(frame.features, frame.gate)
+        voices[..., 1] = voices[..., 0] + self._short.predict(frame.features, self._ungated)
+        return voices

@@ -1,0 +1,82 @@
+"""Every site's recent levels, with the gaps filled."""
+
+import math
+
+import numpy as np
+
+from windcast_online.arrays import Bools, Floats, Ints
+from windcast_online.compiled import kernel
+from windcast_online.farm.imputer import Imputer
+from windcast_online.farm.likeness import Likeness
+from windcast_online.farm.screen import Screened
+from windcast_online.features.lags import DEPTH
+from windcast_online.power_curve import PowerCurve
+from windcast_online.settings import Layout
+from windcast_online.signals import CURTAILED, SPEED
+from windcast_online.state import Stateful
+
+NEVER = 2**40
+
+
+class History(Stateful):
+    _learned = ("levels", "ages", "variance", "likeness", "_imputer", "_seen")
+
+    def __init__(self, layout: Layout) -> None:
+        self.levels = np.full((layout.n_sites, DEPTH), np.nan)
+        """(site, lag), the latest first."""
+        self.ages = np.full(layout.n_sites, NEVER)
+        """Steps since each site's level was measured."""
+        self.variance = np.zeros(layout.n_sites)
+        """Of the latest level: zero where it was measured."""
+        self.likeness = Likeness(layout)
+        self._imputer = Imputer(layout)
+        self._seen = np.full(layout.n_sites, np.nan)
+
+    def update(self, index: int, elapsed: int, screened: Screened, curve: PowerCurve) -> None:
+        level = free = screened.free
+        trusted = free == free
+        if trusted.all():
+            self.variance.fill(0.0)
+        else:
+            level = self._imputer.fill(free, self.levels[:, 0], self.variance, elapsed)
+            self._use_own_readings(level, ~trusted, screened, curve)
+        if elapsed == 1:
+            self._imputer.learn(index, free, self._seen)
+        self._seen[:] = free
+        _push(self.levels, self.ages, level, free, elapsed)
+        if self.likeness.update(self.levels, trusted):
+            self._imputer.relink(self.likeness.graph)
+
+    def revise(self, lag: int, levels: Floats) -> None:
+        """Put late levels, NaN where there is none, in place of those `lag` steps before the latest."""
+        if 0 <= lag < self.levels.shape[1]:
+            for site in np.flatnonzero(np.isfinite(levels)):
+                # Where nothing has been measured since, the newer estimates start again from this level.
+                self.levels[site, 0 if self.ages[site] > lag else lag : lag + 1] = levels[site]
+                self.ages[site] = min(self.ages[site], lag)
+
+    def _use_own_readings(self, level: Floats, estimated: Bools, screened: Screened, curve: PowerCurve) -> None:
+        """A site's own anemometer beats its neighbours, and a curtailed site could make at least what it does."""
+        speed = screened.readings[:, SPEED].copy()
+        by_curve, doubt = curve.mean.at(speed), curve.variance.at(speed).clip(1e-5)
+        better = estimated & (doubt < self.variance + 1e-3)
+        level[better], self.variance[better] = by_curve[better].clip(0, 1), doubt[better]
+        np.fmax(level, screened.actual, out=level, where=screened.flags & CURTAILED > 0)
+
+
+@kernel
+def _push(levels: Floats, ages: Ints, level: Floats, measured: Floats, elapsed: int) -> None:
+    depth = levels.shape[1]
+    for site in range(len(level)):
+        lags, last = levels[site], levels[site, 0]
+        fresh = math.isfinite(measured[site])
+        start_over = math.isnan(last) or (fresh and ages[site] >= NEVER)
+        for lag in range(depth - 1, 0, -1):
+            lags[lag] = level[site] if start_over else lags[lag - elapsed] if lag >= elapsed else last
+        lags[0] = level[site]
+        # What a site did while unseen is spread over the gap, or its return would look like one huge move.
+        gap = ages[site] + elapsed if fresh else elapsed
+        if not start_over:
+            for lag in range(1, min(gap, depth)):
+                lags[lag] = max(lags[lag] + (level[site] - last) * (1 - lag / gap), 0.0)
+        ages[site] = 0 if fresh else min(ages[site] + elapsed, NEVER)

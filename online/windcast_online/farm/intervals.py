@@ -1,0 +1,146 @@
+"""Quantiles from the error tables and the network, recalibrated as outcomes arrive."""
+
+import math
+
+import numpy as np
+from scipy.special import logit, ndtri
+
+from windcast_online.arrays import Bools, Floats, Ints
+from windcast_online.compiled import kernel
+from windcast_online.farm.ensemble import Estimate
+from windcast_online.farm.pending import Calendar
+from windcast_online.kde import ErrorTable
+from windcast_online.settings import Layout
+from windcast_online.state import Stateful
+
+_POWER_KNOTS = np.array([0.0, 0.005, 0.02, 0.06, 0.15, 0.35, 0.6, 0.8, 0.92, 0.98, 1.0])
+_WIND_KNOTS = np.array([0.3, 1.0, 2.0, 4.0, 8.0, 16.0]) / Layout.WIND_UNIT
+_POWER_THIRDS, _WIND_THIRDS = (1 / 3, 2 / 3), (2.0 / Layout.WIND_UNIT, 6.0 / Layout.WIND_UNIT)
+
+# Rows of the offsets: one for all, one per shift and third of the range, and one for estimated origins.
+_ALL, _BY_CELL, _ESTIMATED = 0, 1, 7
+# What is kept of each forecast, before its quantiles and the network's departures from the table's.
+_MEAN, _SCALE, _CELL, _OFFSET_ROW, _KEPT = range(5)
+_RATE = 0.004
+_BEYOND = 0.3  # in units of the scale
+_POOL_ROWS = 60.0
+_PRIOR_ROWS = 20.0
+
+
+class Intervals(Stateful):
+    """Keeps KDE tables of scaled errors per horizon, shift and level, and blends them with the network's quantiles.
+
+    The blend and an offset per quantile descend the pinball loss of what was published, so a quantile that is
+    missed too often moves out.
+    """
+
+    _learned = ("_table", "_offsets", "_shares", "_kept")
+
+    def __init__(self, layout: Layout, calendar: Calendar, n_series: int) -> None:
+        horizons, self._levels, self._top = len(layout.horizons), layout.levels, layout.top
+        self._knots = _POWER_KNOTS if layout.is_power else _WIND_KNOTS
+        self._thirds = _POWER_THIRDS if layout.is_power else _WIND_THIRDS
+        self._prior, self._normal = 0.75 * logit(layout.levels), ndtri(layout.levels)
+        # Each horizon has a cell per shift and knot, and then one that pools them.
+        cells = horizons * (2 * len(self._knots) + 1)
+        window = layout.error_window if n_series > 1 else layout.settings.error_window
+        self._table = ErrorTable(cells, layout.levels, window=window, refresh=0.04)
+        self._offsets = np.zeros((horizons, _ESTIMATED + 1, len(layout.levels)))
+        self._shares = np.full(horizons, 0.3)
+        self._rates = _RATE * layout.settings.recalibration / np.sqrt(layout.horizons) / n_series**0.75
+        self._kept = calendar.shelf(n_series, _KEPT + 2 * len(layout.levels))
+        self._cells, self._errors = np.zeros(2 * horizons * n_series, np.int64), np.zeros(2 * horizons * n_series)
+
+    def learn(self, slots: Ints, due: Bools, outcome: Floats) -> None:
+        """Take the outcomes, by (horizon, series) and NaN where unknown, of the forecasts kept in `slots`."""
+        _learn(
+            self._kept, slots, due, outcome, self._levels, self._top, self._rates, 2 * len(self._knots) + 1,
+            self._offsets, self._shares, self._cells, self._errors,
+        )  # fmt: skip
+        self._table.update(self._cells, self._errors)
+
+    def issue(self, estimate: Estimate, doubt: Floats, day: bool, slots: Ints | None) -> Floats:
+        """Return (horizon, series, quantile), and keep them in `slots`. `doubt` is the variance of each origin."""
+        mean, scale, network = estimate
+        kept = np.empty((*mean.shape, self._kept.shape[2]))
+        _issue(
+            mean, scale, np.empty((0, 0, 0)) if network is None else network, doubt, int(day), self._knots,
+            self._thirds, self._table.quantiles, self._table.sizes, self._prior, self._normal, self._offsets,
+            self._shares, self._top, kept,
+        )  # fmt: skip
+        if slots is not None:
+            self._kept[slots] = kept
+        return kept[..., _KEPT : _KEPT + len(self._levels)]
+
+
+@kernel
+def _issue(
+    mean: Floats, scale: Floats, network: Floats, doubt: Floats, day: int, knots: Floats, thirds: tuple[float, float],
+    table: Floats, sizes: Ints, prior: Floats, normal: Floats, offsets: Floats, shares: Floats, top: float,
+    kept: Floats,
+) -> None:  # fmt: skip
+    n_levels, per_horizon = len(prior), 2 * len(knots) + 1
+    for h in range(mean.shape[0]):
+        pool = (h + 1) * per_horizon - 1
+        pool_trust = sizes[pool] / (sizes[pool] + _PRIOR_ROWS * math.sqrt(mean.shape[1]))
+        for series in range(mean.shape[1]):
+            centre, size, record = mean[h, series], scale[h, series], kept[h, series]
+            knot = 0
+            while knot < len(knots) - 2 and centre > knots[knot + 1]:
+                knot += 1
+            upper = min(max((centre - knots[knot]) / (knots[knot + 1] - knots[knot]), 0.0), 1.0)
+            cell = h * per_horizon + day * len(knots) + knot
+            thin = _POOL_ROWS * math.sqrt(mean.shape[1])
+            low = (1 - upper) * sizes[cell] / (sizes[cell] + thin)
+            high = upper * sizes[cell + 1] / (sizes[cell + 1] + thin)
+            row = _BY_CELL + 3 * day + (centre > thirds[0]) + (centre > thirds[1])
+            row = _ESTIMATED if doubt[series] > 0 else row
+            record[_MEAN], record[_CELL], record[_OFFSET_ROW] = centre, cell + (upper > 0.5), row
+            record[_SCALE] = math.sqrt(size * size + doubt[series])
+            quantiles = record[_KEPT : _KEPT + n_levels]
+            for q in range(n_levels):
+                pooled = pool_trust * table[pool, q] + (1 - pool_trust) * prior[q]
+                away = size * (low * table[cell, q] + high * table[cell + 1, q] + (1 - low - high) * pooled)
+                departure = network[h, series, q] - centre - away if len(network) else 0.0
+                record[_KEPT + n_levels + q] = departure / size
+                away += shares[h] * departure + size * offsets[h, _ALL, q]
+                if doubt[series] > 0:
+                    away += math.copysign(
+                        math.sqrt(away * away + doubt[series] * normal[q] ** 2) - abs(away), normal[q]
+                    )
+                value = min(max(centre + away + record[_SCALE] * offsets[h, row, q], 0.0), top)
+                place = q  # An insertion sort, so that quantiles never cross.
+                while place > 0 and quantiles[place - 1] > value:
+                    quantiles[place] = quantiles[place - 1]
+                    place -= 1
+                quantiles[place] = value
+
+
+@kernel
+def _learn(
+    kept: Floats, slots: Ints, due: Bools, outcome: Floats, levels: Floats, top: float, rates: Floats,
+    per_horizon: int, offsets: Floats, shares: Floats, cells: Ints, errors: Floats,
+) -> None:  # fmt: skip
+    for h in range(outcome.shape[0]):
+        for series in range(outcome.shape[1]):
+            record, seen, at = kept[slots[h], series], outcome[h, series], 2 * (h * outcome.shape[1] + series)
+            cells[at], cells[at + 1] = int(record[_CELL]), (h + 1) * per_horizon - 1
+            errors[at] = errors[at + 1] = np.nan
+            if not due[h] or math.isnan(seen):
+                continue
+            row = int(record[_OFFSET_ROW])
+            if row != _ESTIMATED:
+                # An outcome at a bound is put beyond it, so that a quantile within its mass clips to the bound exactly.
+                beyond = -_BEYOND if seen < 1e-6 else _BEYOND if seen > top - 1e-6 else 0.0
+                errors[at] = errors[at + 1] = (seen - record[_MEAN]) / record[_SCALE] + beyond
+            for q in range(len(levels)):
+                value = record[_KEPT + q]
+                if 0 < value < top:  # Moving a clipped quantile would change nothing.
+                    push = rates[h] * (levels[q] - (seen < value))
+                    # The tails' density is low, so they need longer strides.
+                    stride = 0.5 / math.sqrt(levels[q] * (1 - levels[q]))
+                    offsets[h, row, q] = min(max(offsets[h, row, q] + stride * push, -3.0), 3.0)
+                    if row != _ESTIMATED:
+                        offsets[h, _ALL, q] = min(max(offsets[h, _ALL, q] + 0.5 * stride * push, -3.0), 3.0)
+                        departure = min(max(record[_KEPT + len(levels) + q], -3.0), 3.0)
+                        shares[h] = min(max(shares[h] + push * departure, 0.0), 1.0)

@@ -1,0 +1,42 @@
+"""Finds each site's neighbours by how alike they move."""
+
+import numpy as np
+
+from windcast_online.arrays import Bools, Floats
+from windcast_online.graph import Graph
+from windcast_online.settings import Layout
+from windcast_online.state import Stateful
+
+_BLOCK = 32
+
+
+class Likeness(Stateful):
+    """Correlates the sites' moves within each neighbourhood, and relinks them every few dozen steps."""
+
+    _learned = ("_neighbours", "_weights", "_products", "_moves", "_steps")
+
+    def __init__(self, layout: Layout) -> None:
+        self._groups, self._links = layout.groups, layout.links
+        self._forgetting = layout.settings.forgetting(0.3) ** _BLOCK
+        self._neighbours = np.arange(layout.n_sites)[:, None].repeat(self._links, 1)
+        self._weights = np.zeros(self._neighbours.shape)
+        self._products = np.zeros((layout.n_sites, max(map(len, self._groups))))
+        self._moves = np.zeros((_BLOCK, layout.n_sites))
+        self._steps = 0
+        self.graph = Graph(self._neighbours, self._weights)
+
+    def update(self, history: Floats, trusted: Bools) -> bool:
+        """Return whether the graph has changed."""
+        self._moves[self._steps % _BLOCK] = (history[:, 0] - history[:, 2]) * trusted
+        self._steps += 1
+        if self._steps % _BLOCK:
+            return False
+        for sites in self._groups:
+            moves = self._moves[:, sites]
+            products = self._forgetting * self._products[sites, : len(sites)] + moves.T @ moves
+            self._products[sites, : len(sites)] = products
+            size = np.sqrt(products.diagonal() + 1e-6)
+            neighbours, weights = Graph.from_correlation(products / np.outer(size, size), self._links)
+            self._neighbours[sites, : weights.shape[1]] = sites[neighbours]
+            self._weights[sites, : weights.shape[1]] = weights
+        return True

@@ -1,0 +1,70 @@
+"""The first-stage experts, guarded so that one's failure does not stop the rest."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windcast_online.arrays import Floats, State
+from windcast_online.experts import EXPERTS
+from windcast_online.experts.protocol import Frame, Lesson, Present
+from windcast_online.settings import Layout
+from windcast_online.state import Stateful, section
+
+log = logging.getLogger(__name__)
+
+
+class Panel(Stateful):
+    """An expert that raises, or says something impossible, starts afresh and is counted."""
+
+    _learned = ("resets",)
+
+    def __init__(self, layout: Layout) -> None:
+        names = layout.settings.experts
+        if unknown := [name for name in names if name not in EXPERTS]:
+            raise ValueError(f"there is no expert {unknown[0]!r}; choose from {', '.join(EXPERTS)}")
+        self._layout = layout
+        self.experts = {name: EXPERTS[name](layout) for name in names}
+        self.resets = np.zeros(len(names), np.int64)
+        ends = np.cumsum([expert.n_voices for expert in self.experts.values()]).tolist()
+        self.columns = {
+            name: slice(end - self.experts[name].n_voices, end) for name, end in zip(names, ends, strict=True)
+        }
+        self.n_voices: int = ends[-1]
+
+    def step(self, present: Present, lesson: Lesson, frame: Frame) -> Floats:
+        """Let each expert learn and forecast. Returns changes by (horizon, site, voice), within the level's bounds."""
+        voices = np.zeros((*frame.level.shape, self.n_voices))
+        for number, (name, expert) in enumerate(self.experts.items()):
+            try:
+                expert.learn(present, lesson)
+                voices[..., self.columns[name]] = checked(expert.predict(present, frame))
+            except Exception:
+                self.resets[number] += 1
+                report_failure(name, int(self.resets[number]))
+                self.experts[name] = EXPERTS[name](self._layout)
+        level = frame.level[..., None]
+        return np.minimum(np.maximum(voices, -level), self._layout.top - level)
+
+    def get_state(self) -> State:
+        parts = {f"{name}.{key}": array for name, one in self.experts.items() for key, array in one.get_state().items()}
+        return super().get_state() | parts
+
+    def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
+        super().set_state(state)
+        for name, expert in self.experts.items():
+            expert.set_state(section(state, name))
+
+
+def report_failure(name: str, count: int) -> None:
+    if count.bit_count() == 1:  # A lasting fault must not flood the log.
+        log.exception("the %s expert starts afresh after its failure number %d", name, count)
+
+
+def checked(changes: Floats) -> Floats:
+    flat = changes.ravel()
+    if not flat @ flat < 1e4 * len(flat):
+        raise FloatingPointError("a forecast is NaN or far out of range")
+    return changes

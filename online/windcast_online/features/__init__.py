@@ -1,0 +1,45 @@
+"""What the experts know about each site at an origin. Each module adds a group of columns."""
+
+import numpy as np
+
+from windcast_online.arrays import Ints
+from windcast_online.features import air, clock, lags, nearby, weather, wind
+
+_GROUPS = (lags, wind, air, nearby, weather, clock)
+NAMES: tuple[str, ...] = tuple(name for group in _GROUPS for name in (*group.IN_LEVELS, *group.PLAIN))
+IN_LEVELS = np.array([any(name in group.IN_LEVELS for group in _GROUPS) for name in NAMES], np.float64)
+"""1 for a difference of levels, 0 for a number that is already of the order of one."""
+
+
+def columns(*names: str) -> Ints:
+    """Positions in `NAMES`; -1 for "constant"."""
+    return np.array([-1 if name == "constant" else NAMES.index(name) for name in names], np.int64)
+
+
+CORE = columns(
+    *("constant", "change", "from_mean_3", "from_mean_8", "from_mean_24", "from_mean_144", "from_curve"),
+    *("from_nearby", "from_nearby_usual", "nearby_change", "upwind", "from_weather", "weather_change", "weather_bias"),
+    *("profile_change", "day_sine", "day_cosine"),
+)
+LINEAR = np.append(
+    CORE,
+    columns(
+        *("change_2", "from_climate", "to_peak", "to_trough", "volatility_8"),
+        *("curve_bias", "curve_from_mean_3", "curve_from_mean_8", "curve_bend", "turning", "warming", "pressure_trend"),
+        *(
+            "nearby_from_mean_8",
+            "nearby_from_curve",
+            "from_nearby_wake",
+            "farm_change",
+            "crosswind",
+            "nearby_weather_change",
+        ),
+        *("nearby_from_weather", "weather_before", "weather_next", "weather_after_next", "weather_later"),
+        *("weather_last_change", "weather_slow_bias", "from_profile", "half_day_sine", "half_day_cosine"),
+    ),
+)
+SPREAD = columns(
+    *("last_move", "volatility_3", "volatility_8", "volatility_24", "volatility_144", "curve_swing"),
+    *("nearby_move", "nearby_spread", "weather_swing", "weather_miss", "to_peak", "to_trough", "profile_swing"),
+)
+"""The features that tell how large an error to expect."""
