@@ -6,20 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-SIGNALS = (
-    "power",
-    "wind_speed",
-    "wind_direction",
-    "temperature",
-    "pressure",
-    "humidity",
-    "irradiance",
-    "pitch",
-    "power_limit",
-    "available",
-)
+from windcast_online import SIGNALS as SIGNALS
+from windcast_online import WEATHER_SIGNALS as WEATHER_SIGNALS
+
 COLUMN = {signal: column for column, signal in enumerate(SIGNALS)}
-WEATHER_SIGNALS = ("power", "wind_speed", "wind_direction")
 TOTAL = "total"
 
 

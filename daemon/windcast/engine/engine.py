@@ -1,15 +1,32 @@
 """The one path from closed steps to forecasts, shared by the daemon, backtests and training."""
 
+import hashlib
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from windcast.config import Config
-from windcast.engine.forecasts import Diagnostics, Forecasts, farm_series
-from windcast.records import COLUMN, TOTAL, Step, WeatherPoint
+from windcast.config.farm import Target
+from windcast.engine.forecasts import Forecasts, farm_series
+from windcast.engine.shift import Shifts
+from windcast.engine.weather import WeatherBook
+from windcast.records import Step, WeatherPoint
+from windcast_online import Forecast, Forecaster, Settings
+from windcast_online.arrays import Floats, Ints, State
+from windcast_online.diagnostics import Diagnostics
+from windcast_online.state import entry, section
+
+MODEL_VERSION = 1
+"""Raise it with any change to what the model learns or stores, so that daemons relearn from their history."""
+
+
+class _Model(NamedTuple):
+    forecaster: Forecaster
+    sites: Ints
+    """Rows of a step."""
+    first_series: int
 
 
 class Engine:
@@ -19,49 +36,51 @@ class Engine:
         self.config = config
         self.series = farm_series(config)
         self.last_origin: int | None = None
-        self._last = np.zeros(len(self.series))
-        self._spread = np.full(len(self.series), 0.05)
+        signals = [series.signal for series in self.series]
+        targets: tuple[Target, ...] = ("power", "wind_speed")
+        self._models = {
+            target: _model(config, target, signals.index(target)) for target in targets if target in signals
+        }
+        self._weather = WeatherBook(config, next(iter(self._models.values())).forecaster.weather_leads)
+        self._shifts = Shifts(config)
+        self._always_issued = np.array([signal != "possible_power" for signal in signals])
+        self._powers_of_ten = np.array([10.0**series.decimals for series in self.series])
+        self._ceilings = np.array([series.capacity or np.inf for series in self.series])
 
     @property
     def fingerprint(self) -> str:
         """Changes whenever a stored state would not fit: other sites, horizons, settings or model version."""
-        return repr((self.series, self.config.farm.horizons, self.config.farm.step))
+        farm = {"step", "horizons", "quantiles", "unit", "timezone", "stamp"}
+        learned_from = self.config.model_dump_json(include={"farm": farm, "sites": True, "model": True})
+        return hashlib.sha256(f"{MODEL_VERSION}{learned_from}".encode()).hexdigest()
 
     def add_weather(self, points: Iterable[WeatherPoint]) -> None:
         """Take points in any order; each is used from the first origin at or after its `issued`."""
+        self._weather.add(points)
 
     def revise(self, step: Step) -> None:
         """Replace an earlier step's values, for use in later lags. Steps beyond the lags are ignored."""
+        for model in self._models.values():
+            model.forecaster.revise(step.start, step.values[model.sites])
 
     def advance(self, step: Step) -> Forecasts:
         """Learn from a step after `last_origin`, and forecast from it. Any gap costs a bounded time."""
-        farm, names = self.config.farm, self.config.site_names
-        scale = np.array([series.capacity or 75.0 for series in self.series])
-        actual = np.array(
-            [
-                step.values[:, 0].sum() if site == TOTAL else step.values[names.index(site), COLUMN.get(signal, 0)]
-                for site, signal, _, _ in self.series
-            ]
-        ).clip(0, scale)
-        seen = np.isfinite(actual)
-        self._spread[seen] += 0.02 * (np.abs(actual - self._last) / scale - self._spread)[seen]
-        self._last[seen] = actual[seen]
+        weather, day = self._weather.at(step.start), self._shifts.is_day(step)
+        parts: list[Forecast] = []
+        issued = self._always_issued
+        for target, (forecaster, sites, first) in self._models.items():
+            own_weather = None if weather is None else weather.take(sites, 1)
+            forecast = forecaster.step(step.start, step.values.take(sites, 0), own_weather, day=day)
+            parts += [forecast, forecast.possible or forecast] if target == "power" else [forecast]
+            if forecast.possible:
+                issued, possible = issued.copy(), first + len(sites) + 1
+                issued[possible : possible + len(sites) + 1] = np.append(forecaster.limited, True)
         self.last_origin = step.start
-        point = np.repeat(self._last[:, None], len(farm.horizons), axis=1)
-        width = (self._spread * scale)[:, None, None] * np.sqrt(farm.horizons)[:, None] * ndtri(farm.quantiles)
-        ramps = np.full((*point.shape, 2), 0.1)
-        ramps[[series.capacity is None for series in self.series]] = np.nan
+        point, quantiles, ramps, actual, status, flags = (np.concatenate([part[i] for part in parts]) for i in range(6))
         return Forecasts(
-            step.start,
-            6 <= step.start % 86400 // 3600 < 18,
-            np.array([series.signal != "possible_power" for series in self.series]),
-            actual,
-            np.where(seen, 0, 2).astype(np.uint8),
-            np.zeros(len(seen), np.uint8),
-            point.round(3),
-            (point[..., None] + width).clip(0, scale[:, None, None]).round(3),
-            ramps,
-        )
+            step.start, day, issued, self._round(actual), status, flags, self._round(point), self._round(quantiles),
+            ramps.round(4),
+        )  # fmt: skip
 
     def preview(self, step: Step) -> Forecasts:
         """Return what `advance` would, and change nothing. Costs a copy of the state."""
@@ -73,14 +92,46 @@ class Engine:
 
     def diagnostics(self) -> dict[str, Diagnostics]:
         """By target signal. Costs about as much as a step."""
-        return {signal: Diagnostics() for site in self.config.sites for signal in site.targets}
+        return {target: model.forecaster.diagnostics() for target, model in self._models.items()}
 
-    def get_state(self) -> dict[str, NDArray[Any]]:
+    def get_state(self) -> State:
         """Copies of everything learned, pending weather included, as numeric arrays."""
-        origin = np.array([] if self.last_origin is None else [self.last_origin], np.int64)
-        return {"last": self._last.copy(), "spread": self._spread.copy(), "origin": origin}
+        state: State = {"origin": np.array([] if self.last_origin is None else [self.last_origin], np.int64)}
+        for name, part in self._parts().items():
+            state.update({f"{name}.{key}": array for key, array in part.get_state().items()})
+        return state
 
     def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
         """Restore a state of the same fingerprint. Raises ValueError where it does not fit."""
-        self._last, self._spread = state["last"].copy(), state["spread"].copy()
-        self.last_origin = int(state["origin"][0]) if state["origin"].size else None
+        origin = entry(state, "origin", (None,))
+        for name, part in self._parts().items():
+            part.set_state(section(state, name))
+        self.last_origin = int(origin[0]) if origin.size else None
+
+    def _parts(self) -> dict[str, Forecaster | WeatherBook]:
+        return {"weather": self._weather, **{target: model.forecaster for target, model in self._models.items()}}
+
+    def _round(self, values: Floats) -> Floats:
+        by_series = values.T  # a view, with the series last
+        by_series *= self._powers_of_ten
+        np.rint(values, out=values)
+        by_series /= self._powers_of_ten
+        np.minimum(by_series, self._ceilings, out=by_series)
+        return values
+
+
+def _model(config: Config, target: Target, first_series: int) -> _Model:
+    rows = [row for row, site in enumerate(config.sites) if target in site.targets]
+    sites, farm = [config.sites[row] for row in rows], config.farm
+    coordinates = np.array([(site.latitude, site.longitude) for site in sites], np.float64)
+    forecaster = Forecaster(
+        [site.name for site in sites],
+        step_seconds=farm.step_seconds,
+        capacities=np.array([site.capacity for site in sites]) if target == "power" else None,
+        horizons=farm.horizons,
+        quantiles=farm.quantiles,
+        coordinates=None if np.isnan(coordinates).any() else coordinates,
+        ramp=farm.ramp,
+        settings=Settings(**config.model.model_dump()),
+    )
+    return _Model(forecaster, np.array(rows), first_series)

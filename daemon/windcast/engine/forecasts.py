@@ -1,7 +1,6 @@
 """What the engine hands to the outputs."""
 
 import math
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +8,10 @@ from numpy.typing import NDArray
 
 from windcast.config import Config
 from windcast.records import TOTAL
+from windcast_online import FLAGS, STATUSES
+from windcast_online.diagnostics import Diagnostics
 
-STATUSES = ("ok", "warming_up", "imputed", "stale")
-FLAGS = ("range", "frozen", "power_curve", "sparse", "fence", "curtailed")
-"""Why a reading was set aside or distrusted; flag `i` is bit `1 << i`."""
+__all__ = ["FLAGS", "STATUSES", "Diagnostics", "Forecasts", "Series", "farm_series"]
 
 
 class Series(NamedTuple):
@@ -59,18 +58,3 @@ class Forecasts(NamedTuple):
     """(series, horizon, quantile)."""
     ramps: NDArray[np.float64]
     """(series, horizon, 2): chances of being more than `ramp` above, then below, the origin. NaN for wind speed."""
-
-
-@dataclass(frozen=True)
-class Diagnostics:
-    """How one signal's model stands."""
-
-    weights: dict[str, list[float]] = field(default_factory=dict)
-    """Each expert's weight in the stack, per horizon."""
-    resets: dict[str, int] = field(default_factory=dict)
-    """How often each part has failed and been started afresh."""
-    drifts: int = 0
-    drifting: bool = False
-    """Whether forgetting is sped up just now."""
-    strongest_inputs: dict[str, list[tuple[str, float]]] = field(default_factory=dict)
-    """Per site, the Lasso's largest standardised coefficients at the first horizon, by name."""

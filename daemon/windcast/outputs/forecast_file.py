@@ -8,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from windcast.compiled import kernel
 from windcast.config import Config
 from windcast.engine.forecasts import STATUSES, Forecasts, farm_series
 from windcast.outputs.blocks import BlockBuffer, ForecastBlock
 from windcast.outputs.destination import writing
 from windcast.outputs.spreadsheet import as_text
+from windcast_online.compiled import kernel
 
 _CHANCE_DECIMALS = 6
 _COMMA, _NEWLINE, _POINT, _ZERO = b",\n.0"
