@@ -32,6 +32,8 @@ _UNITS = {
         "kPa": Conversion(10),
         "bar": Conversion(1000),
         "inHg": Conversion(33.86389),
+        "mmHg": Conversion(1.333224),
+        "atm": Conversion(1013.25),
     },
     "humidity": {"%": Conversion(), "fraction": Conversion(100)},
     "irradiance": {"W/m2": Conversion(), "kW/m2": Conversion(1000)},

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, WithJsonSchema
 
@@ -29,7 +30,17 @@ def _check_name(name: str) -> str:
     return name
 
 
+def _check_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f'{name!r} is not a time zone; use a name like "Europe/Berlin"') from None
+    return name
+
+
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
+    if not str(path).isprintable():
+        raise ValueError("has a control character; write a path with backslashes in single quotes")
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / path.expanduser()
 
@@ -43,6 +54,8 @@ Duration = Annotated[
 """Seconds, written as a number or with a unit."""
 
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_check_name)]
+
+TimeZone = Annotated[str, AfterValidator(_check_zone)]
 
 ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
 """A path, relative to the config file."""

@@ -1,11 +1,10 @@
 """The `[farm]` and `[[sites]]` sections."""
 
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
-from windcast.config.base import Duration, Name, Section
+from windcast.config.base import Duration, Name, Section, TimeZone
 from windcast.records import TOTAL
 
 MAX_HORIZON = 288
@@ -24,7 +23,7 @@ class FarmConfig(Section):
     )
     """In steps."""
     unit: Literal["W", "kW", "MW"] = "kW"
-    timezone: str = "UTC"
+    timezone: TimeZone = "UTC"
     """For stamps without an offset."""
     stamp: Literal["start", "end"] = "start"
     """Which edge of its interval an incoming stamp names."""
@@ -55,15 +54,6 @@ class FarmConfig(Section):
     @classmethod
     def _ascending(cls, values: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(values)))
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f'{name!r} is not a time zone; use a name like "Europe/Berlin"') from None
-        return name
 
 
 class SiteConfig(Section):

@@ -1,7 +1,117 @@
-"""The `[files]` section."""
+"""The `[files]` section: what the file readers cannot find out for themselves."""
 
-from windcast.config.base import Section
+import codecs
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from windcast.config.base import Duration, Name, Section, TimeZone
+
+Heading = Annotated[str, Field(min_length=1, max_length=500)]
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+Headings = Annotated[
+    tuple[Heading, ...], Field(min_length=1), BeforeValidator(_listed, json_schema_input_type=str | list[str])
+]
+
+
+class ColumnConfig(Section):
+    column: Headings
+    """The column's heading, or several to try in turn. `{site}` stands for a site's name within it."""
+    unit: str | None = None
+    """The column's unit, when its heading gives none."""
+    scale: float = 1.0
+    """Multiplies each value, before the unit is converted."""
+
+
+def _as_table(value: object) -> object:
+    if value is False:
+        return {"column": [IGNORED]}
+    return {"column": value} if isinstance(value, str | list) else value
+
+
+IGNORED = "\0"
+"""The heading that `signal = false` stands for. No file has it."""
+
+SignalColumn = Annotated[
+    ColumnConfig | None,
+    BeforeValidator(_as_table, json_schema_input_type=ColumnConfig | str | list[str] | Literal[False]),
+]
+
+
+class _SharedColumns(Section):
+    time: Headings | None = None
+    """The time column, or the columns that make up the time, from the largest part to the smallest."""
+    site: Heading | Literal[False] | None = None
+    """The column that names each row's site."""
+    tag: Heading | None = None
+    """In a file with one value a row, the column that says what the value is."""
+    value: Heading | None = None
+    """In a file with one value a row, the column that holds it."""
+    power: SignalColumn = None
+    wind_speed: SignalColumn = None
+    wind_direction: SignalColumn = None
+    wind_u: SignalColumn = None
+    """The wind towards east. With wind_v, it stands in for speed and direction."""
+    wind_v: SignalColumn = None
+    """The wind towards north."""
+
+
+class TelemetryColumns(_SharedColumns):
+    temperature: SignalColumn = None
+    pressure: SignalColumn = None
+    humidity: SignalColumn = None
+    irradiance: SignalColumn = None
+    pitch: SignalColumn = None
+    power_limit: SignalColumn = None
+    available: SignalColumn = None
+
+
+class WeatherColumns(_SharedColumns):
+    issued: Heading | None = None
+    """The column that says from when each forecast could be used."""
 
 
 class FilesConfig(Section):
-    pass
+    encoding: str | None = None
+    """Of text files with no byte order mark, such as "cp1251"."""
+    separator: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
+    """One character. A space stands for any run of spaces."""
+    decimal: Literal[".", ","] | None = None
+    header_line: int | None = Field(default=None, ge=0, le=1000)
+    """The line with the column headings, counted from 1. With 0 the columns are "column 1", "column 2" and so on."""
+    sheet: str | None = None
+    """The one sheet to read from a workbook."""
+    missing: tuple[float | str, ...] = ()
+    """Further numbers or words that mean a missing value."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Of day, month and year in a date such as 01/02/2024."""
+    time_format: str | None = None
+    """A strptime pattern, for stamps that are not recognised."""
+    first_day: date | None = None
+    """The date of day 1, in files that count days instead of naming them."""
+    timezone: TimeZone | None = None
+    """For stamps without an offset, in place of the zone that the file declares or the farm's."""
+    stamp: Literal["start", "end"] | None = None
+    """Which edge of its interval a telemetry file's stamp names, in place of the farm's."""
+    weather_lead: Duration | None = None
+    """For weather files without issue times: how long before its time each forecast could be used."""
+    columns: TelemetryColumns = TelemetryColumns()
+    """Of telemetry files. Those not listed are recognised by their headings; `false` leaves one out."""
+    weather_columns: WeatherColumns = WeatherColumns()
+    sites: dict[Heading, Name] = Field(default_factory=dict)
+    """From what the files call a site, in a cell, heading, preamble, sheet name or file name, to its name here."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            "".encode(name)
+        except (LookupError, ValueError):
+            raise ValueError(f'{name!r} is not an encoding; use a name like "cp1252"') from None
+        return codecs.lookup(name).name

@@ -1,39 +1,81 @@
-"""Read a config file, and explain what is wrong with it."""
+"""Read a config file, with the environment's overrides."""
 
-import difflib
+import os
+import re
 import tomllib
-import typing
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 from pydantic_settings import EnvSettingsSource, SettingsError
 
+from windcast.config.explain import explain_problems, explain_syntax, nearest
 from windcast.config.root import Config
+from windcast.config.text import marked_encoding
 from windcast.errors import InputError
+
+MAX_BYTES = 8 << 20
+_PREFIX = "WINDCAST_"
 
 
 def load_config(path: Path) -> Config:
     """Read `path`, with `WINDCAST_SECTION__KEY` variables overriding it."""
+    table = read_toml(path)
+    return validate_config(_merged(table, _environment()), str(path), path.absolute().parent)
+
+
+def validate_config(table: dict[str, Any], source: str, folder: Path = Path()) -> Config:
+    """Paths in `table` are relative to `folder`."""
     try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return Config.model_validate(table, context={"folder": folder})
+    except ValidationError as error:
+        raise InputError("\n  ".join([f"{source}:", *explain_problems(error, _variables())])) from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Also as Notepad and PowerShell save it."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES >> 20} MB, too large for a config; the config comes first")
+    text = re.sub(r"\r\n?", "\n", data.decode(marked_encoding(data) or "utf-8", "replace"))
+    if not text.strip():
+        raise InputError(f"{path} is empty; `windcast init FILE` prints a config")
     try:
-        return Config.model_validate(_merged(table, _environment()), context={"folder": path.absolute().parent})
-    except ValidationError as error:
-        problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors(include_input=False))
-        raise InputError(f"{path}:{problems}") from None
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(explain_syntax(path, text, error)) from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} is not valid TOML: a value is too long or nested too deeply") from None
+    # A code page does no harm in a comment. In a name it would have to be guessed.
+    if "\ufffd" in repr(table):
+        lines = enumerate(text.split("\n"), start=1)
+        line = next((number for number, line in lines if "\ufffd" in line and not line.lstrip().startswith("#")), 1)
+        raise InputError(f"{path}, line {line}: a letter is not in UTF-8; save the file with the encoding UTF-8")
+    return table
+
+
+def _variables() -> list[str]:
+    """Only those with two underscores: Kubernetes sets the likes of WINDCAST_PORT by itself."""
+    return [name for name in os.environ if name.upper().startswith(_PREFIX) and "__" in name]
 
 
 def _environment() -> dict[str, Any]:
+    for name in _variables():
+        section = name[len(_PREFIX) :].partition("__")[0].lower()
+        if section in ("sites", "inputs"):
+            raise InputError(f"{name}: [[{section}]] is a list, and can only be changed in the file")
+        if section not in Config.model_fields:
+            raise InputError(
+                f'{name}: unknown section; the nearest valid one is "{nearest(section, Config.model_fields)}"'
+            )
     try:
-        return EnvSettingsSource(Config, env_prefix="WINDCAST_", env_nested_delimiter="__")()  # type: ignore[arg-type]
+        return EnvSettingsSource(Config, env_prefix=_PREFIX, env_nested_delimiter="__")()  # type: ignore[arg-type]
     except SettingsError as error:
-        raise InputError(f"a WINDCAST_ variable cannot be read: {error}") from None
+        raise InputError(f"a {_PREFIX} variable cannot be read ({error}); write a list as JSON, like [1, 6]") from None
 
 
 def _merged(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
@@ -42,28 +84,3 @@ def _merged(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
         merged[key] = _merged(base[key], value) if both_tables else value
     return merged
-
-
-def _explain(problem: Mapping[str, Any]) -> str:
-    location = problem["loc"]
-    where = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
-    if problem["type"] == "extra_forbidden":
-        nearest = difflib.get_close_matches(str(location[-1]).lower(), _keys_at(location[:-1]), n=1, cutoff=0)
-        return f"{where}: unknown key" + (f'; the nearest valid one is "{nearest[0]}"' if nearest else "")
-    if problem["type"] == "missing":
-        return f"{where}: required"
-    return f"{where or 'config'}: {problem['msg'].removeprefix('Value error, ')}"
-
-
-def _keys_at(location: tuple[int | str, ...]) -> list[str]:
-    models: list[type[BaseModel]] = [Config]
-    for part in location:
-        fields = [model.model_fields[str(part)] for model in models if part in model.model_fields]
-        models = [inner for field in fields for inner in _models_in(field.annotation)] or models
-    return [key for model in models for key in model.model_fields]
-
-
-def _models_in(annotation: object) -> list[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return [annotation]
-    return [model for argument in typing.get_args(annotation) for model in _models_in(argument)]

@@ -48,3 +48,9 @@ class Config(Section):
     def _inputs_fit(self) -> Self:
         check_inputs(self.inputs, self.site_names, Topics(self.mqtt.prefix, self.farm.name).root)
         return self
+
+    @model_validator(mode="after")
+    def _file_sites_exist(self) -> Self:
+        if unknown := sorted(set(self.files.sites.values()) - set(self.site_names)):
+            raise ValueError(f"files.sites maps a name to {unknown[0]!r}, which is not in [[sites]]")
+        return self

@@ -1,72 +1,141 @@
 """Files as streams of records in time order."""
 
-import csv
-import functools
-import gzip
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from functools import partial
+from itertools import repeat
 from pathlib import Path
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from windcast.config import Config
 from windcast.errors import InputError
-from windcast.records import SIGNALS, WEATHER_SIGNALS, Reading, WeatherPoint
+from windcast.inputs.files.batches import Batch, Records, merge, usual_interval
+from windcast.inputs.files.columns.plan import Plan, plan_tables
+from windcast.inputs.files.columns.signals import Chooser
+from windcast.inputs.files.columns.sites import Sites
+from windcast.inputs.files.conventions import DateOrders, date_orders
+from windcast.inputs.files.convert import Converter
+from windcast.inputs.files.doubts import doubt_coverage, doubt_values
+from windcast.inputs.files.notes import Notes, counted, quoted
+from windcast.inputs.files.rows import RowReader, Rows
+from windcast.inputs.files.tables.formats import Formats
+from windcast.inputs.files.times.stamps import read_stamp
+from windcast.inputs.files.times.zones import to_utc
+from windcast.records import Reading, WeatherPoint
 
 
 @dataclass
-class TelemetryFiles:
-    readings: list[Reading]
-    rows: int
+class _Files:
+    _records: Records
+    _site_names: Sequence[str]
     notes: list[str]
+    """What was skipped, assumed or doubted, for the user."""
 
+    @property
+    def rows(self) -> int:
+        """The number of records that iterating gives."""
+        return len(self._records.times)
+
+    def _sites(self, piece: slice) -> list[str | None]:
+        # The whole farm is site -1.
+        names: list[str | None] = np.array([*self._site_names, None], dtype=object)[self._records.sites[piece]].tolist()
+        return names
+
+
+class TelemetryFiles(_Files):
     def __iter__(self) -> Iterator[Reading]:
-        return iter(self.readings)
+        make = partial(tuple.__new__, Reading)  # Twice as fast as calling the class.
+        for piece, values in self._records.pieces():
+            yield from map(make, zip(self._records.times[piece].tolist(), self._sites(piece), values, repeat(False)))
 
 
-@dataclass
-class WeatherFiles:
-    points: list[WeatherPoint]
-    rows: int
-    notes: list[str]
-
+class WeatherFiles(_Files):
     def __iter__(self) -> Iterator[WeatherPoint]:
-        return iter(self.points)
+        issued, times = self._records.issued, self._records.times
+        assert issued is not None
+        for piece, values in self._records.pieces():
+            yield from map(WeatherPoint, issued[piece].tolist(), times[piece].tolist(), self._sites(piece), values)
 
 
-@functools.lru_cache(maxsize=1024)
-def parse_time(text: str, timezone: str) -> float:
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{text!r} is not a time; write it like 2020-07-01T10:00") from None
-    return moment.replace(tzinfo=moment.tzinfo or ZoneInfo(timezone)).timestamp()
+class Loaded(NamedTuple):
+    """The records, and how they were read."""
+
+    records: Records
+    batches: list[Batch]
+    plans: list[Plan]
+    dates: DateOrders
+    local: bool
+    """Whether any stamp lacked an offset."""
 
 
 def read_telemetry(config: Config, paths: Sequence[Path]) -> TelemetryFiles:
-    zone = config.farm.timezone
-    readings = [Reading(parse_time(r["time"], zone), r["site"], _values(r, SIGNALS)) for r in _rows(config, paths)]
-    return TelemetryFiles(sorted(readings, key=lambda reading: reading.time), len(readings), [])
+    """Readings by time, one for each site and time. Their stamps name the edge that `farm.stamp` says."""
+    with Formats() as formats:
+        return telemetry_in(formats, paths, config)
+
+
+def telemetry_in(formats: Formats, paths: Sequence[Path], config: Config) -> TelemetryFiles:
+    notes = Notes()
+    loaded = load(formats, paths, config, Chooser(config.files.columns), notes)
+    doubt_values(loaded.records, config, _label(loaded.plans), "files.columns", notes)
+    doubt_coverage(loaded.records, config, _label(loaded.plans), notes)
+    return TelemetryFiles(loaded.records, config.site_names, notes.lines())
 
 
 def read_weather(config: Config, paths: Sequence[Path]) -> WeatherFiles:
-    zone = config.farm.timezone
-    points = [
-        WeatherPoint(parse_time(r["issued"], zone), parse_time(r["time"], zone), r["site"], _values(r, WEATHER_SIGNALS))
-        for r in _rows(config, paths)
-    ]
-    return WeatherFiles(sorted(points, key=lambda point: point.issued), len(points), [])
+    """Points by issue time."""
+    notes = Notes()
+    with Formats() as formats:
+        loaded = load(formats, paths, config, Chooser(config.files.weather_columns), notes)
+    doubt_values(loaded.records, config, _label(loaded.plans), "files.weather_columns", notes)
+    return WeatherFiles(loaded.records, config.site_names, notes.lines())
 
 
-def _rows(config: Config, paths: Sequence[Path]) -> Iterator[dict[str, str]]:
-    sites = set(config.site_names)
-    for path in paths:
-        try:
-            with (gzip.open if path.suffix == ".gz" else open)(path, "rt", encoding="utf-8-sig") as file:
-                yield from (row for row in csv.DictReader(file) if row["site"] in sites)
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+def parse_time(text: str, timezone: str) -> float:
+    """A time that the user typed, in `timezone` unless it has an offset."""
+    stamp = read_stamp(text, "dmy") or read_stamp(text, "mdy")
+    if stamp is None or read_stamp(text, "mdy") not in (None, stamp):
+        raise InputError(f"{quoted(text)} is not a clear time; write it like 2020-07-01T10:00")
+    if stamp.absolute:
+        return stamp.seconds
+    (time,) = to_utc(np.array([stamp.seconds]), np.zeros(1, dtype=np.int64), ZoneInfo(timezone)).times.tolist()
+    if np.isnan(time):
+        raise InputError(f"clocks in {timezone} jump over {quoted(text)}")
+    return float(time)
 
 
-def _values(row: dict[str, str], signals: Sequence[str]) -> dict[str, float]:
-    return {signal: float(row[signal] or "nan") for signal in signals if signal in row}
+def load(formats: Formats, paths: Sequence[Path], config: Config, chooser: Chooser, notes: Notes) -> Loaded:
+    plans = plan_tables(formats, paths, config, chooser, notes)
+    dates = date_orders([plan.frame for plan in plans], config.files, notes)
+    sites, local = Sites(config), False
+    batches: list[Batch] = []
+    for plan, order in zip(plans, dates.orders, strict=True):
+        rows = RowReader(plan, order, config, sites, chooser.forecast, notes).read()
+        local |= rows.local
+        if not chooser.forecast:
+            rows.times += _to_farm_edge(plan, rows, config, notes)
+        elif rows.issued is None:
+            rows.issued = rows.times - (config.files.weather_lead or 0)
+        batches.extend(Converter(plan, rows, config, notes).batches())
+    records = merge(batches, notes)
+    if not len(records.times):
+        raise notes.error(f"{_label(plans)}: no rows for any site of the config")
+    return Loaded(records, batches, plans, dates, local)
+
+
+def _to_farm_edge(plan: Plan, rows: Rows, config: Config, notes: Notes) -> float:
+    """What to add to a table's stamps, if they name the other edge of their intervals than the farm's do."""
+    edge = config.files.stamp or plan.frame.preamble.stamp or config.farm.stamp
+    if edge == config.farm.stamp:
+        return 0.0
+    if not config.files.stamp:
+        notes.say(plan.label, f"stamps are read as the {edge} of their intervals, as the file says (files.stamp)")
+    interval = usual_interval(rows.times, rows.sites) or config.farm.step
+    return interval if edge == "start" else -interval
+
+
+def _label(plans: list[Plan]) -> str:
+    return plans[0].label + (f" and {counted(len(plans) - 1, 'other table')}" if len(plans) > 1 else "")

@@ -1,0 +1,77 @@
+"""What the readers tell the user: what they skipped, assumed or doubt."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+from windcast.errors import InputError
+
+_LONGEST_QUOTE = 80
+_MOST_NOTES = 60
+
+
+class AmbiguousError(InputError):
+    """A file can be read in two ways. `[files] key = likeliest` is one of them."""
+
+    def __init__(self, message: str, key: str, likeliest: str) -> None:
+        super().__init__(message)
+        self.key, self.likeliest = key, likeliest
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return InputError, self.args
+
+
+def printable(text: str) -> str:
+    """Keep a file's control characters away from the terminal."""
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def quoted(text: str) -> str:
+    return f'"{printable(text[:_LONGEST_QUOTE])}{"..." if len(text) > _LONGEST_QUOTE else ""}"'
+
+
+def listed(texts: Iterable[str], most: int = 8) -> str:
+    shown = list(islice(texts, most + 1))
+    return ", ".join(map(quoted, shown[:most])) + (", ..." if len(shown) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+class Notes:
+    """One line for each kind of fault in a file, however often it occurs."""
+
+    def __init__(self) -> None:
+        self._said: dict[str, None] = {}
+        self._tallies: dict[tuple[str, str, str], tuple[int, str]] = {}
+
+    def say(self, source: str, text: str) -> None:
+        self._said[f"{source}: {text}"] = None
+
+    def tally(self, source: str, noun: str, fate: str, line: int, example: str | None = None, count: int = 1) -> None:
+        """Count towards "SOURCE: 3 NOUNs FATE (first at line 7: EXAMPLE)"."""
+        before, first = self._tallies.get((source, noun, fate), (0, ""))
+        first = first or f"line {line}" + ("" if example is None else f": {quoted(example)}")
+        self._tallies[source, noun, fate] = before + count, first
+
+    def lines(self) -> list[str]:
+        tallies = [
+            f"{source}: {counted(count, noun)} {fate} ({'first at ' if count > 1 else ''}{first})"
+            for (source, noun, fate), (count, first) in self._tallies.items()
+        ]
+        return _shortened(tallies) + _shortened(list(self._said))
+
+    def error(self, message: str) -> InputError:
+        """An error that carries the notes so far, as they often hold its cause."""
+        return InputError("\n  ".join([message, *self.lines()]))
+
+
+def _shortened(lines: list[str]) -> list[str]:
+    """Hundreds of files tend to share their faults: show the first of each wording, and count the rest."""
+    if len(lines) <= _MOST_NOTES:
+        return lines
+    alike: dict[str, list[str]] = {}
+    for line in lines:
+        wording = line.partition(": ")[2].partition("(")[0]
+        alike.setdefault("".join(filter(str.isalpha, wording)), []).append(line)
+    return [first + (f"; and {len(rest):,} more notes like it" if rest else "") for first, *rest in alike.values()]

@@ -1,0 +1,128 @@
+"""Cells as numbers. A plain number is read exactly as `float` reads it."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+MISSING_WORDS = frozenset(
+    ("", "nan", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "null", "(null)", "none", "nil", "-", "--", "---", "\\n")
+)
+_FLAGS = {
+    **dict.fromkeys(("true", "yes", "on", "wahr", "vrai"), 1.0),
+    **dict.fromkeys(("false", "no", "off", "falsch", "faux"), 0.0),
+}
+_SPELLINGS = {
+    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{mark}](\d*))?(e[+-]?\d+)?")
+    for mark, group in (".,", ",.")
+}
+
+
+class StoredNumber(str):
+    """A number that a workbook or Parquet file holds as such, so that its decimal mark is a point."""
+
+    __slots__ = ()
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING_WORDS
+
+
+def read_number(cell: str, decimal: str = ".") -> float | None:
+    """The value of a cell, or None. `decimal` matters only where the cell allows both marks, as 1,234 does.
+
+    >>> read_number("1.234,5"), read_number("1,234"), read_number("1,234", ","), read_number("(7)")
+    (1234.5, 1234.0, 1.234, -7.0)
+    """
+    values = _values_by_mark(cell)
+    return values.get(decimal, next(iter(values.values()), None))
+
+
+def _values_by_mark(cell: str) -> dict[str, float]:
+    if isinstance(cell, StoredNumber):
+        return dict.fromkeys(".,", float(cell))
+    text = unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-").replace("–", "-").removeprefix("'")
+    negative = True
+    if text.startswith("(") and text.endswith(")"):
+        text = text[1:-1]
+    elif text.startswith("-"):
+        text = text[1:]
+    elif text.endswith("-"):
+        text = text[:-1]
+    else:
+        text, negative = text.removeprefix("+"), False
+    values = {}
+    for mark, spelling in _SPELLINGS.items():
+        if (match := spelling.fullmatch(text)) and (match[1] or match[2]):
+            value = float(f"{''.join(filter(str.isdigit, match[1]))}.{match[2] or ''}{match[3] or ''}")
+            values[mark] = -value if negative else value
+    return values
+
+
+class MarkEvidence:
+    """What a column's cells say about its decimal mark."""
+
+    def __init__(self) -> None:
+        self.votes: Counter[str] = Counter()
+        self.doubtful: tuple[int, str] | None = None
+        """The line and text of a cell that has a value under either mark, and not the same one."""
+        self.hundreds = False
+        """Whether there are whole numbers of three digits, as beside 1.234 that means over a thousand."""
+
+    @property
+    def mark(self) -> str | None:
+        return self.votes.most_common(1)[0][0] if self.votes else None
+
+    def add(self, lines: Iterable[int], cells: Iterable[str]) -> None:
+        for line, cell in zip(lines, cells, strict=True):
+            if "." not in cell and "," not in cell:
+                self.hundreds = self.hundreds or (len(cell) == 3 and cell.isdigit())
+            elif len(values := _values_by_mark(cell)) == 1:
+                self.votes.update(values.keys())
+                if self.votes.total() >= 25:
+                    return
+            elif len(set(values.values())) == 2:
+                self.doubtful = self.doubtful or (line, cell)
+
+
+def read_numbers(
+    cells: Sequence[str], decimal: str, missing: frozenset[str] = frozenset(), flags: bool = False
+) -> tuple[NDArray[np.float64], list[int]]:
+    """The values of a column, NaN where there is none, and the places of the cells that are not numbers."""
+    try:
+        values = _read_plain(cells, decimal)
+    except ValueError:
+        known = {cell: _read_cell(cell, decimal, missing, flags) for cell in set(cells)}
+        # Equal as text, a stored 1.234 and a typed one may differ as numbers.
+        found = [float(cell) if isinstance(cell, StoredNumber) else known[cell] for cell in cells]
+        values = np.array(found, dtype=np.float64)
+    unreadable = np.flatnonzero(np.isinf(values))
+    values[unreadable] = math.nan
+    return values, unreadable.tolist()
+
+
+def _read_plain(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
+    text = "\n".join(cells)
+    if "_" in text or (decimal == "," and ("." in text or text.count("\n") >= len(cells))):
+        raise ValueError("float would misread these cells")
+    if decimal == ",":
+        cells = text.replace(",", ".").split("\n")
+    return np.array([float(cell) if cell else math.nan for cell in cells], dtype=np.float64)
+
+
+def _read_cell(cell: str, decimal: str, missing: frozenset[str], flags: bool) -> float:
+    """Infinite for a cell that is not a number."""
+    if decimal == "." and "_" not in cell:
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    word = cell.strip().lower()
+    if word in MISSING_WORDS or word in missing:
+        return math.nan
+    value = _FLAGS[word] if flags and word in _FLAGS else read_number(str(cell), decimal)
+    return math.inf if value is None else value

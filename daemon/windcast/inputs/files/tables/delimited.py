@@ -1,0 +1,184 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from itertools import islice
+from typing import IO
+
+from windcast.config.files import FilesConfig
+from windcast.errors import InputError
+from windcast.inputs.files.notes import Notes
+from windcast.inputs.files.numbers import is_missing, read_number
+from windcast.inputs.files.tables.encoding import STRAY_BYTES, detect_encoding
+from windcast.inputs.files.tables.header import HEAD_ROWS, NoTableError, data_run, find_header
+from windcast.inputs.files.tables.table import Block, Origin, Row, Table, blocks_of
+from windcast.inputs.files.times.stamps import looks_like_time
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+MAX_LINE = 1 << 20
+_CHUNK = 1 << 17
+_HEAD = 1 << 21
+_MOST_LINES_IN_A_ROW = 20
+_SEPARATORS = ",;\t|"
+_SPACED_CELL = re.compile(r'"[^"]*"|\S+')
+
+
+def delimited_table(opener: Opener, origin: Origin, settings: FilesConfig, site_names: Iterable[str]) -> Table:
+    with opener() as file:
+        encoding = detect_encoding(file.read(_CHUNK), settings.encoding, site_names)
+    text = _Text(opener, encoding, origin.label)
+    lines = text.head()
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", "".join(lines)[:4096])) > 40:
+        raise NoTableError(f"{origin.label} is not text, Parquet or an xlsx workbook")
+    separator = settings.separator or _find_separator(lines)
+    rows = [_split(line, separator) for line in lines]
+    # A heading may have a line break in it.
+    for line, row in _rows(lines[: data_run(rows).start], 1, separator, None):
+        rows[line - 1] = row
+    header = find_header(rows, origin.label, settings.header_line)
+    width = len(header.columns)
+
+    def read(columns: Sequence[int], notes: Notes) -> Iterator[Block]:
+        for first, chunk in text.chunks(header.skip):
+            if not chunk.endswith("\n"):
+                chunk = _without_cut_row(chunk, first, separator, width, origin.label, notes)
+            if block := _regular_block(chunk, first, separator, width, columns):
+                yield block
+            else:
+                ragged = _rows(chunk.split("\n"), first, separator, width)
+                yield from blocks_of(ragged, width, columns, origin.label, notes)
+
+    return Table(origin, header.columns, header.preamble, read, separator, encoding)
+
+
+class _Text:
+    def __init__(self, opener: Opener, encoding: str, label: str) -> None:
+        self._opener, self._encoding, self._label = opener, encoding, label
+
+    @contextmanager
+    def _open(self) -> Iterator[IO[str]]:
+        errors = STRAY_BYTES if self._encoding.startswith("utf-8") else "replace"
+        try:
+            with self._opener() as file, io.TextIOWrapper(file, self._encoding, errors) as text:
+                yield text
+        except UnicodeError as error:
+            raise InputError(f"{self._label} is not in {self._encoding}: {error}; see files.encoding") from None
+
+    def _rest_of_line(self, text: IO[str], line: int) -> str:
+        rest = text.readline(MAX_LINE)
+        if len(rest) == MAX_LINE:
+            raise InputError(f"{self._label}: line {line} is longer than {MAX_LINE:,} characters")
+        return rest
+
+    def head(self) -> list[str]:
+        lines: list[str] = []
+        size = 0
+        with self._open() as text:
+            while len(lines) < HEAD_ROWS and size < _HEAD and (line := self._rest_of_line(text, len(lines) + 1)):
+                lines.append(_cleaned(line).removesuffix("\n"))
+                size += len(line)
+        return lines
+
+    def chunks(self, skip: int) -> Iterator[tuple[int, str]]:
+        """Runs of whole rows after the first `skip` lines, each with the number of its first line."""
+        with self._open() as text:
+            for _ in range(skip):
+                text.readline()
+            first = skip + 1
+            while chunk := text.read(_CHUNK):
+                chunk += self._rest_of_line(text, first + chunk.count("\n"))
+                for _ in range(_MOST_LINES_IN_A_ROW):
+                    if chunk.count('"') % 2 == 0:
+                        break
+                    chunk += self._rest_of_line(text, first + chunk.count("\n"))
+                yield first, _cleaned(chunk)
+                first += chunk.count("\n")
+
+
+def _cleaned(text: str) -> str:
+    """Without the marks that joined files carry along, and the end-of-file character of DOS."""
+    return text.replace("\ufeff", "").replace("\x1a", "")
+
+
+def _split(line: str, separator: str) -> Row:
+    if separator == " ":
+        return [cell.strip('"') for cell in _SPACED_CELL.findall(line.removeprefix("# "))]
+    if line.count('"') % 2 == 0:
+        try:
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            pass
+    return [cell.strip('"') for cell in line.split(separator)]
+
+
+def _rows(lines: list[str], first: int, separator: str, width: int | None) -> Iterator[tuple[int, Row]]:
+    """A quoted cell may span lines, but a stray quote never swallows the rows below it."""
+    at = 0
+    while at < len(lines):
+        row, taken = _split(lines[at], separator), 1
+        if lines[at].count('"') % 2:
+            following = enumerate(islice(lines, at + 1, at + _MOST_LINES_IN_A_ROW), start=2)
+            span = next((count for count, line in following if line.count('"') % 2), 1)
+            joined = _split(" ".join(lines[at : at + span]), separator)
+            whole_rows = sum(len(_split(line, separator)) >= len(joined) for line in lines[at : at + span])
+            if whole_rows < 2 and width in (None, len(joined)):
+                row, taken = joined, span
+        yield first + at, row
+        if width is None:
+            yield from ((first + at + extra, []) for extra in range(1, taken))
+        at += taken
+
+
+def _regular_block(chunk: str, first: int, separator: str, width: int, columns: Sequence[int]) -> Block | None:
+    """Cut up all rows at once, if each is one line with the table's number of cells."""
+    count = chunk.count("\n")
+    if separator == " " or not count:
+        return None
+    if '"' not in chunk:
+        cells = chunk.replace("\n", f"{separator}\n{separator}").split(separator)
+        if cells[width :: width + 1] != ["\n"] * count:
+            return None
+        return Block(range(first, first + count), {at: cells[at : -1 : width + 1] for at in columns})
+    try:
+        rows = list(csv.reader(chunk[:-1].split("\n"), delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return None
+    if len(rows) != count or set(map(len, rows)) != {width}:
+        return None
+    return Block(range(first, first + count), {at: [row[at] for row in rows] for at in columns})
+
+
+def _without_cut_row(chunk: str, first: int, separator: str, width: int, label: str, notes: Notes) -> str:
+    """A file that stops in the middle of a row may also stop in the middle of a number."""
+    whole, newline, last = chunk.rpartition("\n")
+    if 1 < len(_split(last, separator)) < width and last.count('"') % 2 == 0:
+        notes.tally(label, "row", "skipped, as the file ends in the middle of it", first + chunk.count("\n"), last)
+        return whole + newline
+    return chunk + "\n"
+
+
+def _find_separator(lines: list[str]) -> str:
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)):
+        return declared[1]
+
+    filled = [line for line in lines if line.strip(" \t,;|")]
+    # The first rows may all be preamble, and the last all footnotes.
+    windows = [filled[:60], filled[-30:]] if len(filled) > 60 else [filled]
+
+    def merit(separator: str, window: list[str]) -> tuple[bool, float, int]:
+        rows = [_split(line, separator) if separator in line else [line] for line in window]
+        data = [rows[at] for at in data_run(rows)][:10]
+        if len(data) < 3 and len(window) > 20:
+            return False, 0, 0
+        cells = [cell for row in data for cell in row[:40]]
+        clean = sum(is_missing(cell) or read_number(cell) is not None or looks_like_time(cell) for cell in cells)
+        timed = any(map(looks_like_time, cells))
+        return timed, clean / max(len(cells), 1) - 0.5 * (len(set(map(len, data))) > 2), len(cells)
+
+    merits = {separator: max(merit(separator, window) for window in windows) for separator in _SEPARATORS}
+    best = max(merits, key=merits.__getitem__)
+    return best if merits[best][2] else " "

@@ -1,0 +1,155 @@
+"""Finds the headings among a file's first rows, under any preamble and above any rows of units."""
+
+from collections import Counter
+from itertools import accumulate, zip_longest
+from typing import NamedTuple
+
+from windcast.errors import InputError
+from windcast.inputs.files.headings import is_recognised, names_time
+from windcast.inputs.files.numbers import is_missing, read_number
+from windcast.inputs.files.tables.table import Column, Row
+from windcast.inputs.files.times.stamps import looks_like_time
+from windcast.inputs.files.units import is_unit
+
+HEAD_ROWS = 1100
+MAX_COLUMNS = 20_000
+_ENOUGH_DATA = 40
+_CELLS_JUDGED = 24
+_STATISTICS = frozenset(("smp", "avg", "std", "max", "min", "tot", "wvc", "tmx", "tmn", "mean", "average", "sd"))
+
+
+class NoTableError(InputError):
+    """There are no rows of data."""
+
+
+class Header(NamedTuple):
+    columns: list[Column]
+    preamble: list[Row]
+    skip: int
+    """The number of rows above the data."""
+
+
+def is_data(row: Row) -> bool:
+    cells = [cell for cell in row if cell.strip()][:_CELLS_JUDGED]
+    if len(row) < 2 or not cells:
+        return False
+    if any(map(looks_like_time, cells)):
+        return True
+    numbers = sum(read_number(cell) is not None or is_missing(cell) for cell in cells)
+    return len(cells) > 1 and 2 * numbers >= len(cells) and any(map(_has_digit, cells)) and not _is_labelled(cells)
+
+
+def _has_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))
+
+
+def _is_labelled(cells: list[str]) -> bool:
+    """Headings such as `time,1,2,3`."""
+    return names_time(cells[0])
+
+
+def data_run(rows: list[Row]) -> range:
+    """The longest run of data rows. A preamble may have short ones of its own."""
+    best, start = range(0), None
+    for at, row in enumerate(rows):
+        if is_data(row):
+            start = at if start is None else start
+            if at + 1 - start >= len(best):
+                best = range(start, at + 1)
+            if len(best) >= _ENOUGH_DATA:
+                break
+        elif _filled(row):
+            start = None
+    return best
+
+
+def find_header(rows: list[Row], label: str, header_line: int | None) -> Header:
+    run = data_run(rows[header_line or 0 :])
+    if not run:
+        reason = "has no rows of data: none has a time and a number" if any(map(_filled, rows)) else "is empty"
+        raise NoTableError(f"{label} {reason}")
+    run = range(run.start + (header_line or 0), run.stop + (header_line or 0))
+    width = max(_width(rows[at]) for at in run)
+    if width > MAX_COLUMNS:
+        raise InputError(f"{label} has {width:,} columns; the limit is {MAX_COLUMNS:,}")
+    usual = Counter(_width(rows[at]) for at in run if _filled(rows[at])).most_common(1)[0][0]
+    at = _heading_row(rows[: run.start], usual) if header_line is None else header_line - 1
+    if at < 0:
+        return Header([Column(f"column {number + 1}") for number in range(width)], rows[: run.start], run.start)
+    skip = next(below for below in range(at + 1, run.start + 1) if is_data(rows[below]))
+    above = rows[at - 1] if at else []
+    return Header(_columns(above, _uncommented(rows[at]), rows[at + 1 : skip]), rows[:at], skip)
+
+
+def _filled(row: Row) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def _width(row: Row) -> int:
+    return next((at for at in range(len(row), 0, -1) if row[at - 1].strip()), 0)
+
+
+def _uncommented(row: Row) -> Row:
+    cells = [" ".join(cell.split()) for cell in row]
+    return [cells[0].lstrip("#% ").strip('"'), *cells[1:]] if cells else []
+
+
+def _heading_row(rows: list[Row], width: int) -> int:
+    """The row that reads most like headings, and of equals the nearest to the data. -1 if there is none."""
+    candidates = {
+        at: cells
+        for at, row in enumerate(rows)
+        if 2 * _filled(cells := _uncommented(row)) >= min(width, 8) - 1
+        and _width(cells) >= max(2, width / 2)
+        and not is_data(cells)
+    }
+    if not candidates:
+        return -1
+
+    def rank(at: int) -> tuple[bool, bool, int, int]:
+        cells = candidates[at]
+        recognised = sum(is_recognised(cell) and not is_unit(cell) for cell in cells[:_CELLS_JUDGED])
+        return _width(cells) >= width, not _are_units(cells) or names_time(cells[0]), recognised, at
+
+    best = candidates[max(candidates, key=rank)]
+    # Joined exports repeat their headings.
+    return next(at for at, cells in candidates.items() if cells == best)
+
+
+def _are_units(row: Row) -> bool:
+    cells = [cell for cell in row if cell.strip(" -")]
+    return 2 * sum(map(is_unit, cells)) >= len(cells)
+
+
+def _grouped(groups: Row, headings: Row) -> Row:
+    """Join a row of sites and a row of signals. A merged cell has its text in its first column only."""
+    cells = [cell.strip() for cell in groups] + [""] * len(headings)
+    spread = accumulate(cells, lambda left, cell: cell or left)
+    return [f"{group} {heading}".strip() for group, heading in zip(spread, headings, strict=False)]
+
+
+def _columns(above: Row, headings: Row, below: list[Row]) -> list[Column]:
+    width = len(headings)
+    units, statistics = [""] * width, [""] * width
+    for row in map(_uncommented, below):
+        cells = (row + [""] * width)[:width]
+        words = [cell.lower() for cell in cells if cell]
+        if words and 2 * sum(word in _STATISTICS for word in words) > len(words):
+            statistics = cells
+        elif not _are_units(cells) and len(set(headings)) < width and 2 * _filled(cells) > width:
+            headings = _grouped(headings, cells)
+        else:
+            units = [cell if is_unit(cell) else unit for cell, unit in zip(cells, units, strict=True)]
+            headings = [heading or cell for heading, cell in zip(headings, cells, strict=True)]
+    named = [(heading, statistic) for heading, statistic in zip(headings, statistics, strict=True) if heading]
+    if len(set(named)) < len(named) and _filled(above) > 1:
+        headings = _grouped(above, headings)
+    elif _filled(above) > 1:
+        headings = [heading or top.strip() for heading, top in zip_longest(headings, above[:width], fillvalue="")]
+    seen: Counter[str] = Counter()
+    columns = []
+    for at, heading in enumerate(headings):
+        seen[heading] += 1
+        name = f"{heading} #{seen[heading]}" if heading and seen[heading] > 1 else heading or f"column {at + 1}"
+        columns.append(Column(name, units[at], statistics[at]))
+    return columns

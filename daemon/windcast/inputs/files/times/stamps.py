@@ -1,0 +1,196 @@
+"""The spellings of a date and a time of day."""
+
+import re
+import unicodedata
+from datetime import date, datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+from windcast.inputs.files.numbers import read_number
+from windcast.inputs.files.words import fold
+
+DAY = 86400
+ORDERS = ("dmy", "mdy", "ymd")
+_EPOCH = datetime(1970, 1, 1)
+_EPOCH_ORDINAL = _EPOCH.toordinal()
+_END_OF_TIME = (date(2200, 1, 1).toordinal() - _EPOCH_ORDINAL) * DAY
+_EXCEL_EPOCH = 25569
+
+_MONTH_NAMES = (
+    "january januar janvier enero gennaio janeiro januari janner",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mrz mars marzo marco maart mrt marts",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus augusti",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_ZONE_HOURS = {
+    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
+    **dict.fromkeys(("cet", "mez", "bst", "west"), 1),
+    **dict.fromkeys(("cest", "mesz", "eet"), 2),
+    **{"eest": 3, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11},
+}
+_OFFSET = re.compile(r"(?:utc|gmt)?\s*([+-])\s*(\d\d?)(?::?([0-5]\d))?")
+_CLOCK = re.compile(
+    r"(\d\d?)(?:[:.h时時]([0-5]?\d)(?:[:.分]([0-5]?\d)(?:[.,:](\d{1,9}))?)?[分秒]?)?\s*(?:([ap])\.?m\.?|uhr)?\s*(.*)"
+)
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+    r"(\d{8}(?!\d)|\d\d?[a-z]{3}\d{4}|(?:\d{1,4}|[a-z]{3,10}\.?)[-/. 年]\s?(?:\d\d?(?:st|nd|rd|th)?|[a-z]{3,10}\.?)"
+    r"(?:[-/. 月]\s?|,\s?)(?:\d{4}|\d\d?)(?!\d)[日.]?)(?:[t_:-]|,?\s+(?:-\s+|at\s+)?|$)(.*)"
+)
+_COMPACT = re.compile(r"((?:19|20)\d{6})(\d\d(?:\d\d){0,2})?(?:\.0)?")
+_CLOCK_FIRST = re.compile(r"(\d\d?:\d\d(?::\d\d)?(?:\s*[ap]m)?),?\s+(.{6,})")
+
+
+class Stamp(NamedTuple):
+    seconds: float
+    """Since 1970: in UTC if `absolute`, and otherwise as a wall clock shows them."""
+    absolute: bool
+
+
+def split_stamp(text: str) -> tuple[str, str] | None:
+    """The date and the rest.
+
+    >>> split_stamp("1/2/24 3:00 PM"), split_stamp("31 Jan 2024")
+    (('1/2/24', '3:00 pm'), ('31 jan 2024', ''))
+    """
+    text = text.lower() if text.isascii() else fold(unicodedata.normalize("NFKC", text)).replace("−", "-")
+    text = " ".join(text.split()).strip("'")
+    if swapped := _CLOCK_FIRST.fullmatch(text):
+        text = f"{swapped[2]} {swapped[1]}"
+    match = _DATE.fullmatch(text)
+    if match is None:
+        return None
+    # Of a span such as "00:00 - 00:15", the start.
+    return match[1], re.sub(r" - (?:\S{8,} )?\d\d?:\d\d.*", "", match[2]) if " - " in match[2] else match[2]
+
+
+@lru_cache(maxsize=4096)
+def day_number(text: str, order: str) -> int | None:
+    """Days since 1970. `order` matters only where the spelling leaves it open."""
+    if text.isdigit():
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    parts = re.findall(r"\d+|[a-z]{3,}", text)
+    if len(parts) != 3:
+        return None
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        order = "ymd"
+    elif not parts[0].isdigit():
+        order = "mdy"
+    elif not parts[1].isdigit():
+        order = "dmy"
+    year, month, day = (parts[order.index(part)] for part in "ymd")
+    try:
+        century = 0 if len(year) == 4 else 1900 if int(year) >= 70 else 2000
+        found = date(century + int(year), int(month) if month.isdigit() else _month(month), int(day))
+    except ValueError:
+        return None
+    return found.toordinal() - _EPOCH_ORDINAL if len(year) in (2, 4) and len(day) <= 2 else None
+
+
+def _month(word: str) -> int:
+    (month,) = (at + 1 for at, names in enumerate(_MONTH_NAMES) if any(n.startswith(word) for n in names.split()))
+    return month
+
+
+def utc_offset(text: str) -> int | None:
+    """Seconds ahead of UTC, for "+01:00", "UTC-5" or "CEST" in lower case."""
+    if text in _ZONE_HOURS:
+        return _ZONE_HOURS[text] * 3600
+    match = _OFFSET.fullmatch(text)
+    if match is None or int(match[2]) > 14:
+        return None
+    return int(f"{match[1]}1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60)
+
+
+@lru_cache(maxsize=4096)
+def time_of_day(text: str) -> Stamp | None:
+    """Seconds from the date's midnight. 24:00 is the next one."""
+    if compact := re.fullmatch(r"(\d\d?)(\d\d)(\d\d)?(z|[+-].*)?", text):
+        if len(compact[1]) == 1 and compact[3]:
+            return None
+        text = f"{compact[1]}:{compact[2]}:{compact[3] or 0}{compact[4] or ''}"
+    match = _CLOCK.fullmatch(text or "0")
+    if match is None:
+        return None
+    hour, zone = int(match[1]), re.sub(r"\[.*\]$| utc$", "", match[6]).strip("() ")
+    if match[5]:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + 12 * (match[5] == "p")
+    seconds = hour * 3600 + int(match[2] or 0) * 60 + int(match[3] or 0) + float(f"0.{match[4] or 0}")
+    offset = utc_offset(zone) if zone else 0
+    return None if offset is None or seconds > DAY else Stamp(seconds - offset, bool(zone))
+
+
+def looks_like_time(cell: str) -> bool:
+    """Whether a cell is a date or a time of day, and not just a number."""
+    cell = cell.strip()
+    if not 4 <= len(cell) <= 64 or read_number(cell) is not None:
+        return False
+    return is_clock(cell) or any(read_stamp(cell, order) for order in ORDERS)
+
+
+def is_clock(cell: str) -> bool:
+    return ":" in cell and time_of_day(cell.lower().partition(" - ")[0]) is not None
+
+
+def is_compact(cell: str) -> bool:
+    """Whether digits spell a date, as 2024013118 does, which is also a count of seconds."""
+    return bool(_COMPACT.fullmatch(cell) and read_stamp(cell, "ymd"))
+
+
+def read_stamp(text: str, order: str, compact: bool = True) -> Stamp | None:
+    """Read any known spelling. `compact` is false for a column of epoch numbers.
+
+    >>> read_stamp("02.01.1970 01:00", "dmy"), read_stamp("1970-01-01T02:00+01:00", "dmy")
+    (Stamp(seconds=90000.0, absolute=False), Stamp(seconds=3600.0, absolute=True))
+    """
+    stamp = _read(text.strip(), order, compact) if len(text) <= 100 else None
+    return stamp if stamp and 0 <= stamp.seconds < _END_OF_TIME else None
+
+
+def _read(text: str, order: str, compact: bool) -> Stamp | None:
+    if text[4:5] == text[7:8] == "-" and text[13:14] == ":" and " - " not in text:
+        try:
+            return from_datetime(datetime.fromisoformat(text))
+        except ValueError:
+            pass
+    if compact and (digits := _COMPACT.fullmatch(text)):
+        parts: tuple[str, str] | None = digits[1], digits[2] or ""
+    else:
+        parts = split_stamp(text)
+    if parts is None:
+        return _from_number(text)
+    day, clock = day_number(parts[0], order), time_of_day(parts[1])
+    return None if day is None or clock is None else Stamp(day * DAY + clock.seconds, clock.absolute)
+
+
+def from_datetime(moment: datetime) -> Stamp:
+    if moment.tzinfo is None:
+        return Stamp((moment - _EPOCH).total_seconds(), False)
+    return Stamp(moment.timestamp(), True)
+
+
+def _from_number(text: str) -> Stamp | None:
+    number = int(text) if text.isdecimal() else read_number(text)
+    # A spreadsheet shows a long number as 1.57784E+12, and saves it so, without the digits that tell the time.
+    if number is None or re.fullmatch(r"\d(?:[.,]\d{1,5})?E\+\d+", text):
+        return None
+    if _EXCEL_EPOCH < number < 80_000:
+        seconds = (number - _EXCEL_EPOCH) * DAY
+        # Five decimals of a day, as spreadsheets show them, are good to half a second.
+        minute = round(seconds / 60) * 60
+        digits = len(re.split("[.,]", text + ".")[1])
+        return Stamp(float(minute if abs(seconds - minute) <= DAY / 10**digits else round(seconds)), False)
+    for per_second in (1, 10**3, 10**6, 10**9):
+        if 10**8 * per_second <= number < _END_OF_TIME * per_second:
+            return Stamp(number / per_second, True)
+    return None

@@ -1,0 +1,120 @@
+"""The words that exports use in their headings.
+
+Entries are written without spaces, and match any run of words that spells them.
+"""
+# ruff: noqa: RUF001
+
+from windcast.inputs.files.words import fold
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(fold(text).split())
+
+
+NAMES = {
+    "power": _set("""
+        power activepower actpower realpower pwr actpwr pact patv pactive poweroutput powerproduction windpower
+        leistung wirkleistung puissance potencia potenza vermogen effekt effect teho moc guc 功率 有功 出力 발전량
+        мощность"""),
+    "wind_speed": _set("""
+        windspeed windspd windsp wndspd wspd wspeed wdspd windvelocity windvel windgeschwindigkeit windgeschw
+        vitessevent vitesseduvent vitessedevent velocidadviento velocidaddelviento velocidaddeviento velocidadedovento
+        velocidadevento velocitavento velocitadelvento windsnelheid vindhastighed vindhastighet tuulennopeus
+        predkoscwiatru ruzgarhızı 风速 風速 풍속 скоростьветра"""),
+    "wind_direction": _set("""
+        winddirection winddir wnddir wdir windrichtung directionvent directionduvent direccionviento
+        direcciondelviento direcaodovento direzionevento direzionedelvento windrichting vindretning vindriktning
+        kierunekwiatru 风向 風向 풍향 направлениеветра"""),
+    "wind_u": _set("windu uwind ucomponentofwind ucomponent ugrd eastwardwind zonalwind"),
+    "wind_v": _set("windv vwind vcomponentofwind vcomponent vgrd northwardwind meridionalwind"),
+    "temperature": _set("""
+        ambienttemperature ambienttemp ambtemp ambietmp airtemperature airtemp airtc tair tamb etmp
+        outdoortemperature outdoortemp outsidetemperature outsidetemp externaltemperature exttemp tempout
+        aussentemperatur lufttemperatur umgebungstemperatur temperatureexterieure temperaturaambiente
+        temperaturaexterior 环境温度 气温 気温 기온"""),
+    "pressure": _set("""
+        airpressure barometricpressure atmosphericpressure surfacepressure ambientpressure surfpres luftdruck
+        pressionatmospherique presionatmosferica 气压 気圧"""),
+    "humidity": _set("""
+        humidity relativehumidity relhumidity relhum relh luftfeuchte luftfeuchtigkeit feuchte humidite humedad umidita
+        湿度 습도 влажность"""),
+    "irradiance": _set("""
+        irradiance solarradiation globalradiation shortwaveradiation ghi swdr swin globalstrahlung einstrahlung
+        irradiancia 辐照度"""),
+    "pitch": _set("""
+        pitch pitchangle bladeangle bladepitch pitchposition pitcpos pab blattwinkel pitchwinkel angulodepala
+        桨距角"""),
+    "power_limit": _set("powerlimit activepowerlimit powerlimitation curtailmentlimit leistungsbegrenzung"),
+    "available": frozenset(),
+}
+"""Words that name a signal whatever else the heading says."""
+
+HINTS = {
+    "power": _set("""
+        p w kw mw wp output production prod generation energy energie energia produktion erzeugung ertrag produccion
+        targetvar scadavalue totw"""),
+    "wind_speed": _set("wind ws wv spd speed velocity vel anem anemometer ff wg vwind vent viento vento vind"),
+    "wind_direction": _set("wd wa dir direction dd drct vane wr richtung"),
+    "wind_u": _set("u"),
+    "wind_v": _set("v"),
+    "temperature": _set("t ot ta tt temp tmp atmp temperature temperatur temperatura температура 温度"),
+    "pressure": _set("p bp pres press pressure baro barometer druck pression presion давление"),
+    "humidity": _set("rh hum"),
+    "irradiance": _set("radiation solar rad slr"),
+    "pitch": _set("ba"),
+    "power_limit": _set("limit"),
+    "available": _set("available availability avail verfugbarkeit disponibilite disponibilidad"),
+}
+"""Words that name a signal only when the heading has no strange word, or the unit agrees."""
+
+NEUTRAL = _set("""
+    avg ave average averaged mean mittel mittelwert mw moy moyenne media medio med value values val wert smp wvc wvt
+    active act actual measured total net export exported grid grd gen generator electrical lv turbine wtg wtc ac
+    at in of the de du del m height hub ch channel sensor abs absolute true ambient amb air outdoor nacelle nac
+    position angle blade blades blds a b c n s e ne nw se sw north south east west
+    farm park plant site top global horizontal surface
+    平均 实际 值""")
+"""Words that do not change what a column is."""
+
+PARTS = _set("generator gen nacelle nac hub blade blades blds")
+"""Neutral beside power or wind, but a speed, direction or temperature may be the part's own."""
+
+OTHER = _set("""
+    min minimum max maximum mx std stdev stddev sd sdev dev deviation sigma var variance count counts counter
+    cumulative stdabw ecart gust turbulence ti reactive react apparent factor cos blindleistung scheinleistung
+    reactiva potential possible psble theoretical theoretic expected estimated est predicted budget curve rated
+    nominal installed capacity setpoint setpt set ref reference soll sollwert target lost loss losses import
+    consumption phase status flag flags quality qc code error alarm rotor rpm gear gearbox bearing oil hydraulic
+    stator winding converter transformer battery batt panel dew dewpoint vapor vapour yaw relative rel vertical
+    shear density longterm availablepower availableactivepower 无功 理论 最大 最小""")
+"""Words that make a column something else than the signal: a statistic, a plan, a part of the machine."""
+
+FORECAST = _set("forecast forecasts fcst fc prognose prevision prediction nwp 预测")
+"""Neutral in a weather file; in telemetry they mark a column that was not measured."""
+
+TIME = _set("""
+    time times timestamp timestamps datetime date dates dateandtime ts tmstamp stamp dt epoch unixtime utc valid
+    validtime pctimestamp ttimestamp settlementdate datum zeit zeitstempel zeitpunkt uhrzeit datumzeit messdatum
+    horodatage horodate heure fecha hora fechahora dataora tijd tijdstip tid tidspunkt dato aika czas tarih
+    时间 日期 日時 時刻 일시 время дата""")
+ISSUED = _set("""
+    issued issue issuetime issuedat init inittime initialization run runtime modelrun referencetime reftime
+    basetime created createdat published forecastorigin origin""")
+TIME_PARTS = {
+    "year": _set("year yr yy yyyy jahr annee ano 年"),
+    "month": _set("month mon mo mm monat mois mes 月"),
+    "day": _set("day dy dd tag jour dia 日"),
+    "day_of_year": _set("doy dayofyear julianday jday"),
+    "hour": _set("hour hr hh hhmm hourminute hrmn stunde heure hora 时"),
+    "minute": _set("minute min mn mi mm minuto 分"),
+    "second": _set("second sec ss sekunde 秒"),
+}
+SITE = _set("""
+    site turbine windturbine turb wtg wt wea wec anlage eolienne aerogenerador turbina station stations mast
+    asset device unit duid zone plant windfarm farm park location 风机 机组""")
+"""What a site is called, the most specific words being listed in `TURBINE`."""
+TURBINE = _set("turbine windturbine turb wtg wt wea wec anlage eolienne aerogenerador turbina duid 风机 机组")
+IDENTIFIER = _set("id name no nr number num code label title 编号 名称 号")
+TAG = _set("tag tagname signal signalname variable parameter metric measurement channel point field")
+VALUE = _set("value val wert valeur valor reading")
+QUALITY = _set("quality status qualitat")
