@@ -1,0 +1,198 @@
+"""Fills a draft with what a provisional reading of the files found."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from windcast.errors import InputError
+from windcast.inputs.files.batches import usual_interval
+from windcast.inputs.files.columns.plan import Plan
+from windcast.inputs.files.columns.signals import COMPONENTS, Choice
+from windcast.inputs.files.conventions import declared_zone
+from windcast.inputs.files.doubts import values_by_site
+from windcast.inputs.files.headings import matches
+from windcast.inputs.files.notes import counted, listed, quoted
+from windcast.inputs.files.readers import Loaded
+from windcast.inputs.files.survey import estimates
+from windcast.inputs.files.survey.draft import Draft
+from windcast.inputs.files.survey.site_names import natural_order
+from windcast.inputs.files.times.order import ORDER_NAMES
+from windcast.inputs.files.units import SHARES
+from windcast.records import SIGNALS, iso_time
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
+_FARM_UNITS = ("W", "kW", "MW")
+_NAMED = 30
+"""The least score of a heading that spells out its signal."""
+
+
+def stated_power_unit(powers: Iterable[Choice]) -> str | None:
+    names = (choice.unit.removesuffix("h") for choice in powers if choice.unit)
+    return next((name for name in names if name in _FARM_UNITS), None)
+
+
+def describe(draft: Draft, loaded: Loaded, capacity: float | None, timezone: str | None) -> None:
+    chosen: dict[str, list[Choice]] = {}
+    for plan in loaded.plans:
+        for series in plan.series:
+            for signal, choice in series.choices.items():
+                chosen.setdefault(signal, []).append(choice)
+    _describe_time(draft, loaded, timezone)
+    _describe_columns(draft, loaded, chosen)
+    _describe_sites(draft, loaded, chosen.get("power", []), capacity)
+    times = loaded.records.times
+    span = f"from {iso_time(times[0])[:10]} to {iso_time(times[-1])[:10]}"
+    draft.findings.append(f"Found {counted(len(times), 'record')} of {counted(len(draft.sites), 'site')}, {span}.")
+    draft.findings.extend(list(dict.fromkeys(map(_format_of, loaded.plans)))[:3])
+
+
+def _format_of(plan: Plan) -> str:
+    table, time = plan.frame.table, plan.frame.time
+    block = next(block for block in table.scan(time.columns) if block.lines)
+    stamp = " ".join(block.cells[at][0].strip() for at in time.columns)
+    separator = _SEPARATORS.get(table.separator or "") or quoted(table.separator or "")
+    text = f"{table.encoding} text with {separator}, " if table.separator else ""
+    return f"{table.origin.names[0]}: {text}times like {quoted(stamp)}."
+
+
+def _describe_time(draft: Draft, loaded: Loaded, timezone: str | None) -> None:
+    farm, frames = draft.farm, [plan.frame for plan in loaded.plans]
+    interval = usual_interval(loaded.records.times, loaded.records.sites)
+    step = estimates.step_for(interval or 600)
+    spelled = "1h" if step == 3600 else f"{step // 60}min"
+    if interval == step:
+        farm.put("step", spelled)
+        farm.guess("sampling", "interval", 'one record a step; "instant" if the live feed sends several')
+    else:
+        farm.guess("step", spelled, f"records are {interval:g} s apart" if interval else "no site has two records")
+
+    zones = [zone for frame in frames if (zone := (declared_zone(frame, frame.time) or ("", None))[1])]
+    if timezone:
+        farm.put("timezone", timezone)
+    elif not loaded.local:
+        farm.put("timezone", "UTC", "for stamps without an offset; these files have none")
+    elif zones and (name := estimates.zone_name(zones[0])):
+        farm.put("timezone", name, "as the file says")
+    elif name := estimates.changing_zone(loaded.batches):
+        farm.guess("timezone", name, "the clocks change as they do there; put the farm's own zone")
+    else:
+        farm.guess("timezone", "UTC", 'the stamps have no offset; for local time put a name like "Europe/Berlin"')
+
+    if edge := next(filter(None, (frame.preamble.stamp for frame in frames)), None):
+        farm.put("stamp", edge, "as the file says")
+    else:
+        logger = ", as Campbell loggers do by default" if any(frame.preamble.logger for frame in frames) else ""
+        farm.guess("stamp", "start", f'"end" if a stamp names the end of its interval{logger}')
+
+    orders = set(filter(None, loaded.dates.orders))
+    if len(orders) == 1 and "date_order" not in draft.files.values:
+        (order,) = orders
+        if loaded.dates.proven:
+            draft.files.put("date_order", order, ORDER_NAMES[order])
+        else:
+            draft.files.guess("date_order", order, f"{ORDER_NAMES[order]} fits best; another order fits too")
+
+
+def _one_or_several(values: Iterable[str]) -> str | list[str]:
+    unique = list(dict.fromkeys(values))
+    return unique[0] if len(unique) == 1 else unique
+
+
+def _describe_columns(draft: Draft, loaded: Loaded, chosen: dict[str, list[Choice]]) -> None:
+    columns, frames = draft.columns, [plan.frame for plan in loaded.plans]
+    earlier_values, earlier_remarks = dict(columns.values), dict(columns.remarks)
+    columns.values.clear()
+    times = {tuple(frame.table.headings[at] for at in frame.time.columns) for frame in frames}
+    if len(times) == 1:
+        columns.put("time", _one_or_several(times.pop()))
+    for role in ("site", "tag", "value"):
+        headings = {frame.table.headings[at] for frame in frames if (at := getattr(frame, role)) is not None}
+        if len(headings) == 1:
+            columns.put(role, headings.pop())
+    for signal in (*SIGNALS, *COMPONENTS):
+        if choices := chosen.get(signal):
+            first = choices[0]
+            match = matches(first.candidate.meaning, first.candidate.column.unit).get(signal)
+            unit = f"in {first.unit}" if first.unit else ""
+            heading = _one_or_several(choice.candidate.template for choice in choices)
+            if first.rivals:
+                columns.guess(signal, heading, f"{unit}{unit and '; '}or {listed(first.rivals, 3)}")
+            elif match is None or match.score < _NAMED:
+                columns.guess(signal, heading, f"{unit}{unit and '; '}the heading does not spell it out")
+            else:
+                columns.put(signal, heading, unit)
+    columns.values.update(earlier_values)
+    columns.remarks.update(dict.fromkeys(earlier_values, "") | earlier_remarks)
+    for signal, values in loaded.records.values.items():
+        if signal in chosen and not chosen[signal][0].unit and (likely := estimates.other_unit(signal, values)):
+            _give_unit(draft, signal, likely, "the unit is from the size of the values")
+
+
+def _give_unit(draft: Draft, signal: str, unit: str, reason: str) -> None:
+    entry = draft.columns.values[signal]
+    draft.columns.guess(signal, {**(entry if isinstance(entry, dict) else {"column": entry}), "unit": unit}, reason)
+
+
+def _describe_sites(draft: Draft, loaded: Loaded, powers: list[Choice], capacity: float | None) -> None:
+    sites = list(draft.sites.values())
+    power = {sites[at].values["name"]: values for at, values in values_by_site(loaded.records, "power").items()}
+    peaks = {name: estimates.peak(values) for name, values in power.items()}
+    if peaks:
+        _describe_power_unit(draft, powers, max(peaks.values()), capacity)
+    shares = bool(peaks) and (any(choice.unit in SHARES for choice in powers) or 0.5 < max(peaks.values()) <= 1)
+    windy = values_by_site(loaded.records, "wind_speed")
+    positions = {plan.site: plan.frame.preamble.position for plan in loaded.plans}
+    kept = []
+    for at, site in enumerate(sites):
+        name = site.values["name"]
+        del site.values["capacity"]
+        if name in peaks and capacity:
+            site.put("capacity", capacity)
+        elif name in peaks and shares:
+            site.guess("capacity", 1, "power looks like a share of capacity")
+        elif name in peaks:
+            rated = estimates.capacity(power[name], max(peaks.values()))
+            site.guess("capacity", rated, f"power peaks at {peaks[name]:.6g}; put the rated power")
+        if position := positions.get(at):
+            site.values.update(latitude=position[0], longitude=position[1])
+        if name in peaks or at in windy:
+            kept.append(site)
+    if not kept:
+        table = loaded.plans[0].frame.table
+        raise InputError(
+            f"{table.label} has no values of power or wind speed in {listed(table.headings, 20)}; "
+            "name a column with files.columns.power or files.columns.wind_speed"
+        )
+    kept.sort(key=lambda site: natural_order(site.values["name"]))
+    draft.sites = {site.values["name"]: site for site in kept}
+    draft.aliases.values = {label: name for label, name in draft.aliases.values.items() if name in draft.sites}
+    if not peaks and "power" in draft.columns.values:
+        draft.columns.put("power", draft.columns.values["power"], "empty in these files")
+
+
+def _describe_power_unit(draft: Draft, powers: list[Choice], highest: float, capacity: float | None) -> None:
+    """`highest` is in the farm's provisional unit, or as written if the files give none."""
+    stated = stated_power_unit(powers)
+    if any(choice.unit in SHARES for choice in powers):
+        draft.farm.guess("unit", estimates.power_unit(capacity or 1), "the unit of the capacities")
+        return
+    # The capacity was typed in the unit that brings the peak nearest to it.
+    thousands = round(float(np.log10(capacity / highest)) / 3 - 0.15) if capacity and highest > 0 else 0
+    if stated:
+        own, unit = stated, _shifted(stated, -thousands)
+    else:
+        unit = estimates.power_unit(capacity or highest)
+        own = _shifted(unit, thousands)
+    if stated == unit:
+        draft.farm.put("unit", unit)
+    else:
+        draft.farm.guess("unit", unit, "from the size of the " + ("capacity" if capacity else "values"))
+    if not stated and capacity and 0.5 < highest <= 1 and capacity > 5:
+        _give_unit(draft, "power", "fraction", "the values look like a share of capacity")
+    elif not stated and own != unit:
+        _give_unit(draft, "power", own, "the unit is from the size of the values beside the capacity")
+
+
+def _shifted(unit: str, thousands: int) -> str:
+    at = _FARM_UNITS.index(unit) + thousands
+    return _FARM_UNITS[at] if 0 <= at < len(_FARM_UNITS) else unit
