@@ -1,7 +1,7 @@
 """Finds the headings among a file's first rows, under any preamble and above any rows of units."""
 
 from collections import Counter
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 from typing import NamedTuple
 
 from windcast.errors import InputError
@@ -123,9 +123,11 @@ def _are_units(row: Row) -> bool:
 
 def _grouped(groups: Row, headings: Row) -> Row:
     """Join a row of sites and a row of signals. A merged cell has its text in its first column only."""
-    cells = [cell.strip() for cell in groups] + [""] * len(headings)
-    spread = accumulate(cells, lambda left, cell: cell or left)
-    return [f"{group} {heading}".strip() for group, heading in zip(spread, headings, strict=False)]
+    joined, group = [], ""
+    for cell, heading in zip_longest(groups[: len(headings)], headings, fillvalue=""):
+        group = cell.strip() or group
+        joined.append(f"{group} {heading}".strip())
+    return joined
 
 
 def _columns(above: Row, headings: Row, below: list[Row]) -> list[Column]:
