@@ -20,7 +20,7 @@ def compile_kernels() -> None:
     from windcast.simulation import simulated_config
 
     config = simulated_config(3).model_copy(update={"model": ModelConfig(experts=get_args(ExpertName))})
-    times = [iso_time(step * config.farm.step_seconds) for step in range(60)]
+    times = [iso_time(step * config.farm.step_seconds) for step in range(300)]
     with tempfile.TemporaryDirectory() as folder:
         telemetry, weather = Path(folder, "telemetry.csv"), Path(folder, "weather.csv")
         # T3 stays silent and T2 has a limit, so that every branch runs.
