@@ -60,7 +60,7 @@ class Display:
     def refresh(self, catching_up: bool, compiling: bool) -> None:
         if compiling and not self._told_of_compiling:
             self._told_of_compiling = True
-            _say("Waiting for the model's kernels to compile. That takes about a minute, on the first run only.\n")
+            _say("Waiting for the model's kernels to compile. That takes up to a few minutes, and only once.\n")
         latest = self._latest
         if latest is None or latest is self._shown or time.monotonic() < self._next_refresh:
             return

@@ -104,6 +104,8 @@ class _Daemon(threading.Thread):
     def close(self) -> None:
         self._stopping.set()
         self.join(STOP_SECONDS)
+        if self.is_alive():
+            logging.disable()  # It is left behind, and would only complain that its broker and folder have gone.
 
 
 class _Compiling(event.Listener):  # type: ignore[misc]
