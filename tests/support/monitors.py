@@ -45,6 +45,6 @@ def watched(config, steps=40):
     for forecasts in random_forecasts(config, steps):
         monitor.record(forecasts, 0.002)
     weights = {"lasso": [0.75] * len(config.farm.horizons), "ridge": [0.25] * len(config.farm.horizons)}
-    inputs = {site: [(f"{site} change", -0.5)] for site in config.site_names}
+    inputs = {site: [(f"{site}: change", -0.5)] for site in config.site_names}
     monitor.set_diagnostics({"power": Diagnostics(weights=weights, strongest_inputs=inputs)})
     return monitor, status

@@ -16,6 +16,7 @@ from markupsafe import Markup
 
 from windcast.engine.forecasts import FLAGS, STATUSES, Diagnostics, Forecasts, Series
 from windcast.outputs.charts import CHART_CSS, Axis, Fan, Plot, fan_chart
+from windcast.outputs.monitor.input_names import in_words
 from windcast.outputs.monitor.monitor import Snapshot
 from windcast.outputs.monitor.scores import Floats
 from windcast.outputs.spelling import spell_amount, spell_duration, spell_number, spell_percent
@@ -103,10 +104,10 @@ class SeriesView:
     def strongest_inputs(self) -> list[Input]:
         """The site's own; for the total, the strongest of any site."""
         inputs = [
-            Input(site, *pair)
+            Input(site, in_words(name), coefficient)
             for site, pairs in self.model.strongest_inputs.items()
             if self.series.site in (site, TOTAL)
-            for pair in pairs
+            for name, coefficient in pairs
         ]
         return sorted(inputs, key=lambda entry: -abs(entry.coefficient))[:STRONGEST_INPUTS]
 

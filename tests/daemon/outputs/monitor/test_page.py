@@ -8,6 +8,7 @@ from tests.support.monitors import named_config, random_forecasts, watched
 from windcast.config import Config
 from windcast.config.http import HttpConfig
 from windcast.outputs.monitor import serve_http
+from windcast.outputs.monitor.input_names import in_words
 from windcast.outputs.monitor.page import CARDS_PER_PAGE, render_page
 from windcast.service.status import RejectedMessage
 from windcast.simulation import simulated_config
@@ -62,6 +63,11 @@ def test_old_forecasts_are_not_shown_as_current(age, warned):
     assert ("No new forecast for 1 h 30 min." in html) == ("No new forecast" in html) == warned
 
 
+def test_inputs_are_reworded_but_not_the_names_of_their_sites():
+    assert in_words("a_b: c: from_mean_24") == "a_b: c: gap to 24-step mean"
+    assert in_words("all sites: day_sine") == "all sites: day sine"
+
+
 def test_a_huge_farm_shows_the_page_of_cards_that_holds_the_chosen_site():
     config = simulated_config(CARDS_PER_PAGE + 9)
     assert render(config, 2).count('class="panel card"') == CARDS_PER_PAGE
@@ -77,7 +83,7 @@ def test_names_and_payloads_full_of_markup_stay_text(open_page):
         page.locator(".card", has_text=MARKUP).click()
         page.locator("#series h2", has_text=MARKUP).wait_for()
         assert page.inner_text("h1") == MARKUP
-        assert f"{MARKUP} change" in page.inner_text("#inputs")
+        assert f"{MARKUP}: last change" in page.inner_text("#inputs")
         assert page.inner_text("#rejected").count(MARKUP) == 3
         assert page.locator("img").count() == 0
 
