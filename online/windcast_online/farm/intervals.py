@@ -22,6 +22,7 @@ _ALL, _BY_CELL, _ESTIMATED = 0, 1, 7
 # What is kept of each forecast, before its quantiles and the network's departures from the table's.
 _MEAN, _SCALE, _CELL, _OFFSET_ROW, _KEPT = range(5)
 _RATE = 0.004
+_STRETCH_RATE = 1.0
 _BEYOND = 0.3  # in units of the scale
 _POOL_ROWS = 60.0
 _PRIOR_ROWS = 20.0
@@ -34,7 +35,7 @@ class Intervals(Stateful):
     missed too often moves out.
     """
 
-    _learned = ("_table", "_offsets", "_shares", "_kept")
+    _learned = ("_table", "_offsets", "_stretches", "_shares", "_kept")
 
     def __init__(self, layout: Layout, calendar: Calendar, n_series: int) -> None:
         horizons, self._levels, self._top = len(layout.horizons), layout.levels, layout.top
@@ -46,6 +47,7 @@ class Intervals(Stateful):
         window = layout.error_window if n_series > 1 else layout.settings.error_window
         self._table = ErrorTable(cells, layout.levels, window=window, refresh=0.04)
         self._offsets = np.zeros((horizons, _ESTIMATED + 1, len(layout.levels)))
+        self._stretches = np.ones((horizons, _ESTIMATED + 1))
         self._shares = np.full(horizons, 0.3)
         self._rates = _RATE * layout.settings.recalibration / np.sqrt(layout.horizons) / n_series**0.75
         self._kept = calendar.shelf(n_series, _KEPT + 2 * len(layout.levels))
@@ -55,7 +57,7 @@ class Intervals(Stateful):
         """Take the outcomes, by (horizon, series) and NaN where unknown, of the forecasts kept in `slots`."""
         _learn(
             self._kept, slots, due, outcome, self._levels, self._top, self._rates, 2 * len(self._knots) + 1,
-            self._offsets, self._shares, self._cells, self._errors,
+            self._offsets, self._stretches, self._shares, self._cells, self._errors,
         )  # fmt: skip
         self._table.update(self._cells, self._errors)
 
@@ -66,7 +68,7 @@ class Intervals(Stateful):
         _issue(
             mean, scale, np.empty((0, 0, 0)) if network is None else network, doubt, int(day), self._knots,
             self._thirds, self._table.quantiles, self._table.sizes, self._prior, self._normal, self._offsets,
-            self._shares, self._top, kept,
+            self._stretches, self._shares, self._top, kept,
         )  # fmt: skip
         if slots is not None:
             self._kept[slots] = kept
@@ -76,8 +78,8 @@ class Intervals(Stateful):
 @kernel
 def _issue(
     mean: Floats, scale: Floats, network: Floats, doubt: Floats, day: int, knots: Floats, thirds: tuple[float, float],
-    table: Floats, sizes: Ints, prior: Floats, normal: Floats, offsets: Floats, shares: Floats, top: float,
-    kept: Floats,
+    table: Floats, sizes: Ints, prior: Floats, normal: Floats, offsets: Floats, stretches: Floats, shares: Floats,
+    top: float, kept: Floats,
 ) -> None:  # fmt: skip
     n_levels, per_horizon = len(prior), 2 * len(knots) + 1
     for h in range(mean.shape[0]):
@@ -103,7 +105,7 @@ def _issue(
                 away = size * (low * table[cell, q] + high * table[cell + 1, q] + (1 - low - high) * pooled)
                 departure = network[h, series, q] - centre - away if len(network) else 0.0
                 record[_KEPT + n_levels + q] = departure / size
-                away += shares[h] * departure + size * offsets[h, _ALL, q]
+                away = stretches[h, row] * (away + shares[h] * departure) + size * offsets[h, _ALL, q]
                 if doubt[series] > 0:
                     away += math.copysign(
                         math.sqrt(away * away + doubt[series] * normal[q] ** 2) - abs(away), normal[q]
@@ -119,7 +121,7 @@ def _issue(
 @kernel
 def _learn(
     kept: Floats, slots: Ints, due: Bools, outcome: Floats, levels: Floats, top: float, rates: Floats,
-    per_horizon: int, offsets: Floats, shares: Floats, cells: Ints, errors: Floats,
+    per_horizon: int, offsets: Floats, stretches: Floats, shares: Floats, cells: Ints, errors: Floats,
 ) -> None:  # fmt: skip
     for h in range(outcome.shape[0]):
         for series in range(outcome.shape[1]):
@@ -140,6 +142,8 @@ def _learn(
                     # The tails' density is low, so they need longer strides.
                     stride = 0.5 / math.sqrt(levels[q] * (1 - levels[q]))
                     offsets[h, row, q] = min(max(offsets[h, row, q] + stride * push, -3.0), 3.0)
+                    away = min(max((value - record[_MEAN]) / record[_SCALE], -3.0), 3.0)
+                    stretches[h, row] = min(max(stretches[h, row] + _STRETCH_RATE * push * away, 0.5), 2.0)
                     if row != _ESTIMATED:
                         offsets[h, _ALL, q] = min(max(offsets[h, _ALL, q] + 0.5 * stride * push, -3.0), 3.0)
                         departure = min(max(record[_KEPT + len(levels) + q], -3.0), 3.0)
