@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -29,12 +27,11 @@ def table(header, line, rows=ROWS[::2]):
 def test_an_untouched_export_goes_through_init_and_backtest(tmp_path):
     text = long_text(ROWS, "Zeit,Anlage,Leistung [kW],Wind Ø [m/s]", "%d.%m.%Y %H:%M", ";").replace(".5;", ",5;")
     path = write(tmp_path, "Übersicht\n\n" + text, encoding="cp1252")
-    windcast = [sys.executable, "-m", "windcast"]
-    config = subprocess.run([*windcast, "init", path], capture_output=True, check=True).stdout
-    scores = subprocess.run([*windcast, "backtest", write(tmp_path, config, "farm.toml"), path], capture_output=True)
-    assert scores.returncode == 0, scores.stderr
-    assert b"persistence" in scores.stdout.lower()
-    assert read(path, load_config(tmp_path / "farm.toml")) == (expected(ROWS), "")
+    config, _ = init(tmp_path, path)
+    scores = CliRunner().invoke(build_app(), ["backtest", str(tmp_path / "farm.toml"), str(path)])
+    assert scores.exit_code == 0
+    assert "persistence" in scores.stdout.lower()
+    assert read(path, config) == (expected(ROWS), "")
 
 
 def test_what_was_found_and_what_was_guessed(tmp_path):
@@ -66,6 +63,13 @@ def test_sites_from_headings(tmp_path, headings, sites):
         (sites[0], 970),
         (sites[1], 700),
     ]
+
+
+@pytest.mark.parametrize(("headings", "cells"), [("Site,Turbine", "Hill,{}"), ("Kennung", "{}"), ("Kennung", "78{}")])
+def test_the_site_column_is_the_one_that_tells_rows_apart(tmp_path, headings, cells):
+    names = [cells.format(number) for number in (1, 2)]
+    text = long_text(records(30, names), f"time,{headings},power,wind_speed")
+    assert init(tmp_path, write(tmp_path, text))[0].site_names == tuple(name.removeprefix("Hill,") for name in names)
 
 
 def test_phases_are_not_sites(tmp_path):

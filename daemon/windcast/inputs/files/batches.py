@@ -120,6 +120,8 @@ def _put(batch: Batch, places: NDArray[np.int64], records: Records, notes: Notes
         differs = differs or bool(((target[at] != values) | ((target[at] != before) & ~np.isnan(before))).any())
     if repeated.any():
         fate = "of an earlier site and time, " + ("with other values: the last is kept" if differs else "counted once")
+        if differs and 3 * repeated.sum() > len(repeated):
+            fate += "; if they are of several sites, see files.columns.site"
         notes.tally(batch.label, "repeat", fate, batch.lines[repeated][0], count=int(repeated.sum()))
 
 

@@ -81,7 +81,7 @@ def late_date_order(frame: Frame, line: int, stamp: str) -> str:
 
 def decimal_marks(table: Table, columns: list[int], settings: FilesConfig) -> dict[int, str]:
     """By column. One whose own cells do not tell follows the others."""
-    if settings.decimal:
+    if settings.decimal and not table.is_export:
         return dict.fromkeys(columns, settings.decimal)
     evidence = {at: MarkEvidence() for at in columns}
     for block in table.scan(columns):

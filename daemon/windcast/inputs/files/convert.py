@@ -27,6 +27,7 @@ PLAUSIBLE = {
     "pitch": (-30, 180),
     "available": (0, 1),
 }
+_RUBBISH = 1e12
 _ALWAYS_MISSING = (-9999, -9999.9, -9999.99, -99999)
 # Loggers' other codes, which count as such only where the signal cannot have that value.
 _CODES = (
@@ -87,10 +88,10 @@ class Converter:
             values = (values + shift) * times / over
             if unit in ENERGY:
                 values = values * self._intervals_an_hour(choice, values, batch)
-        if len(coded := np.flatnonzero(np.isin(raw, _CODES))):
+        if len(coded := np.flatnonzero(np.isin(raw, _CODES) | (abs(raw) > _RUBBISH))):
             capacity = self._capacities[batch.sites[coded]]
             low, high = PLAUSIBLE.get(signal, (-0.25 * capacity, 1.5 * capacity))
-            if len(coded := coded[(values[coded] < low) | (values[coded] > high)]):
+            if len(coded := coded[(values[coded] < low) | (values[coded] > high) | (abs(raw[coded]) > _RUBBISH)]):
                 values[coded] = np.nan
                 fate = f"in column {quoted(choice.candidate.column.heading)} read as a logger's code for missing"
                 self._notes.tally(batch.label, "cell", fate, batch.lines[coded[0]], f"{raw[coded[0]]:g}", len(coded))

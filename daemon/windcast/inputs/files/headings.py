@@ -72,11 +72,11 @@ def site_rank(heading: str) -> int:
     """Above 0 for the heading of a column of sites, and higher for one that is surer to be."""
     words = words_of(re.sub(r"(?<=[a-z]{3})(id|name)$", r" \1", heading, flags=re.IGNORECASE))
     if key(heading) == "site":
-        return 5
+        return 4
     if not words or not words <= vocabulary.SITE | vocabulary.IDENTIFIER:
         return 0
     if words & vocabulary.SITE:
-        return (4 if words & vocabulary.TURBINE else 2) + ("name" in words) - (words == {"unit"})
+        return (5 if words & vocabulary.TURBINE else 2) + ("name" in words) - (words == {"unit"})
     return int(words <= {"id", "name"})
 
 

@@ -4,18 +4,20 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-MISSING_WORDS = frozenset(
-    ("", "nan", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "null", "(null)", "none", "nil", "-", "--", "---", "\\n")
-)
+_MISSING = r"nan na n/a n.a. #n/a #nv <na> null (null) none nil - -- --- \n"
+MISSING_WORDS = frozenset(("", "no data", *_MISSING.split()))
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "on", "wahr", "vrai"), 1.0),
     **dict.fromkeys(("false", "no", "off", "falsch", "faux"), 0.0),
 }
+_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
+WORDS = {"available": _FLAGS, "wind_direction": {point: 22.5 * at for at, point in enumerate(_POINTS.split())}}
+"""By signal, the words that stand for its numbers."""
 _SPELLINGS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{mark}](\d*))?(e[+-]?\d+)?")
     for mark, group in (".,", ",.")
@@ -90,13 +92,13 @@ class MarkEvidence:
 
 
 def read_numbers(
-    cells: Sequence[str], decimal: str, missing: frozenset[str] = frozenset(), flags: bool = False
+    cells: Sequence[str], decimal: str, words: Mapping[str, float] | None = None
 ) -> tuple[NDArray[np.float64], list[int]]:
     """The values of a column, NaN where there is none, and the places of the cells that are not numbers."""
     try:
         values = _read_plain(cells, decimal)
     except ValueError:
-        known = {cell: _read_cell(cell, decimal, missing, flags) for cell in set(cells)}
+        known = {cell: _read_cell(cell, decimal, words or {}) for cell in set(cells)}
         # Equal as text, a stored 1.234 and a typed one may differ as numbers.
         found = [float(cell) if isinstance(cell, StoredNumber) else known[cell] for cell in cells]
         values = np.array(found, dtype=np.float64)
@@ -114,7 +116,7 @@ def _read_plain(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
     return np.array([float(cell) if cell else math.nan for cell in cells], dtype=np.float64)
 
 
-def _read_cell(cell: str, decimal: str, missing: frozenset[str], flags: bool) -> float:
+def _read_cell(cell: str, decimal: str, words: Mapping[str, float]) -> float:
     """Infinite for a cell that is not a number."""
     if decimal == "." and "_" not in cell:
         try:
@@ -122,7 +124,7 @@ def _read_cell(cell: str, decimal: str, missing: frozenset[str], flags: bool) ->
         except ValueError:
             pass
     word = cell.strip().lower()
-    if word in MISSING_WORDS or word in missing:
-        return math.nan
-    value = _FLAGS[word] if flags and word in _FLAGS else read_number(str(cell), decimal)
+    if word in MISSING_WORDS or word in words:
+        return words.get(word, math.nan)
+    value = read_number(str(cell), decimal)
     return math.inf if value is None else value

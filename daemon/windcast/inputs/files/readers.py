@@ -131,6 +131,9 @@ def _to_farm_edge(plan: Plan, rows: Rows, config: Config, notes: Notes) -> float
     edge = config.files.stamp or plan.frame.preamble.stamp or config.farm.stamp
     if edge == config.farm.stamp:
         return 0.0
+    if plan.frame.table.is_export:
+        notes.say(plan.label, "is in windcast's own layout, which follows farm.stamp and not files.stamp")
+        return 0.0
     if not config.files.stamp:
         notes.say(plan.label, f"stamps are read as the {edge} of their intervals, as the file says (files.stamp)")
     interval = usual_interval(rows.times, rows.sites) or config.farm.step

@@ -15,7 +15,7 @@ from windcast.inputs.files.columns.plan import WHOLE_FARM, Plan
 from windcast.inputs.files.columns.sites import Sites
 from windcast.inputs.files.conventions import decimal_marks, late_date_order, zone_of
 from windcast.inputs.files.notes import Notes, listed, quoted
-from windcast.inputs.files.numbers import read_numbers
+from windcast.inputs.files.numbers import WORDS, read_numbers
 from windcast.inputs.files.tables.table import Block
 from windcast.inputs.files.times.columns import TimeColumns
 from windcast.inputs.files.times.stamps import ORDERS, Stamp, from_datetime, read_stamp
@@ -57,10 +57,13 @@ class RowReader:
         choices = [(signal, choice) for series in plan.series for signal, choice in series.choices.items()]
         places = [choice.candidate.place for _, choice in choices]
         self._columns = sorted(set(places)) if self._frame.value is None else [self._frame.value]
-        self._flags = {choice.candidate.place for signal, choice in choices if signal == "available"}
         self._tags = {choice.candidate.column.heading: choice.candidate.place for _, choice in choices}
         self._marks = decimal_marks(self._table, self._columns, config.files)
-        self._missing = frozenset(str(word).strip().lower() for word in config.files.missing)
+        missing = {str(word).strip().lower(): math.nan for word in config.files.missing}
+        self._words = {at: dict(missing) for at in self._columns}
+        for signal, choice in choices:
+            column = choice.candidate.place if self._frame.value is None else self._frame.value
+            self._words[column] = WORDS.get(signal, {}) | self._words[column]
         self._strangers: dict[str, None] = {}
         self._stranger_rows = self._timeless_rows = 0
         self._unreadable = dict.fromkeys(self._columns, 0)
@@ -108,8 +111,7 @@ class RowReader:
             arrays["tags"] = _per_cell(block.cells[frame.tag], lambda tag: self._tags.get(tag.strip(), -1), np.int64)
             keep &= arrays["tags"] >= 0
         for at in self._columns:
-            flags = at in self._flags or frame.tag is not None
-            arrays[at], unreadable = read_numbers(block.cells[at], self._marks[at], self._missing, flags)
+            arrays[at], unreadable = read_numbers(block.cells[at], self._marks[at], self._words[at])
             if unreadable := [row for row in unreadable if keep[row]]:
                 self._unreadable[at] += len(unreadable)
                 fate = f"in column {quoted(self._table.headings[at])} read as missing, for not being a number"

@@ -111,7 +111,7 @@ TIME_PARTS = {
 }
 SITE = _set("""
     site turbine windturbine turb wtg wt wea wec anlage eolienne aerogenerador turbina station stations mast
-    asset device unit duid zone plant windfarm farm park location 风机 机组""")
+    machine maschine serial seriennummer asset device unit duid zone plant windfarm farm park location 风机 机组""")
 """What a site is called, the most specific words being listed in `TURBINE`."""
 TURBINE = _set("turbine windturbine turb wtg wt wea wec anlage eolienne aerogenerador turbina duid 风机 机组")
 IDENTIFIER = _set("id name no nr number num code label title 编号 名称 号")

@@ -5,6 +5,9 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+LONGEST_LABEL = 500
+"""Headings and sites' labels are cut to this many characters."""
+
 # Scripts that are written without spaces give one word a character.
 _UNSPACED = "\u2e80-\ua4cf\uac00-\ud7af"
 _RUN = re.compile(rf"\d+|[{_UNSPACED}]|(?:[^\W\d_{_UNSPACED}]|[\u0300-\u036f])+")

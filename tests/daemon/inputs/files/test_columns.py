@@ -182,12 +182,17 @@ def test_a_file_cannot_write_to_the_terminal(tmp_path):
 
 def test_windcasts_own_layout_reads_back_exactly_whatever_the_config_maps(tmp_path):
     names = ["=SUM(A1)", "-1", "1", "01", "a,b", 'say "x"', "a", "A", "'quoted", "#3", "風"]
-    values = {signal: math.pi * (at + 1) / 97 for at, signal in enumerate(SIGNALS)} | {"pressure": 999.9, "pitch": None}
+    values = {signal: math.pi * (at + 1) / 97 for at, signal in enumerate(SIGNALS)} | {
+        "pressure": 999.9,
+        "pitch": None,
+        "humidity": 1.234,
+    }
     with (path := tmp_path / "export.csv").open("w", newline="", encoding="utf-8") as file:
         rows = [["2021-03-04T00:00:00Z", as_text(name), *values.values()] for name in names]
         csv.writer(file).writerows([["time", "site", *SIGNALS], *rows])
     columns = {"time": "Datum", "site": "Anlage", "power": {"column": "P", "unit": "MW", "scale": 2}}
-    farm = config(names, capacity=1, files={"columns": columns, "date_order": "dmy"}, timezone="Asia/Tokyo")
+    spelling = {"date_order": "dmy", "separator": ";", "decimal": ",", "header_line": 5, "encoding": "cp1251"}
+    farm = config(names, capacity=1, files={"columns": columns, **spelling}, timezone="Asia/Tokyo")
     assert read(path, farm) == ([(START.timestamp(), name, values) for name in names], "")
 
 
@@ -209,6 +214,18 @@ def test_two_columns_that_may_be_power(tmp_path):
         first_values(tmp_path, "Grid power,Net power", "510,500")
     farm = config(["T1"], files={"columns": {"power": "net power"}})
     assert first_values(tmp_path, "Grid power,Net power", "510,500", farm) == ({"power": 500}, "")
+
+
+def test_a_heading_that_occurs_twice(tmp_path):
+    with pytest.raises(InputError, match='power may be "power" or "power ##2"'):
+        first_values(tmp_path, "power,power", "510,500")
+    farm = config(["T1"], files={"columns": {"power": "power ##2"}})
+    assert first_values(tmp_path, "power,power", "510,500", farm) == ({"power": 500}, "")
+
+
+def test_words_for_numbers(tmp_path):
+    values, _ = first_values(tmp_path, "power,Wind Dir,available", "500,NNW,TRUE")
+    assert values == {"power": 500, "wind_direction": 337.5, "available": 1}
 
 
 def test_a_configured_column_is_never_swapped_for_another(tmp_path):
@@ -263,7 +280,9 @@ def test_power_a_thousand_times_off_is_called_out(tmp_path, capacity, size):
 
 
 def test_other_doubts(tmp_path):
-    _, notes = first_values(tmp_path, "power,temperature", "500,280", config(["T1"], step="5min"))
+    _, notes = first_values(tmp_path, "power,temperature", "-500,280", config(["T1"], step="5min"))
+    assert 'power is far below 0 at "T1"' in notes
+    assert "jump from 1970-01-01" in read(write(tmp_path, long_text(ROWS) + "1970-01-01 00:00,T1,1,1"))[1]
     assert "values of temperature are outside" in notes
     assert "records are 10 minutes apart" in notes
 

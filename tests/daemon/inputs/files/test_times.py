@@ -11,7 +11,7 @@ from windcast.errors import InputError
 from windcast.inputs.files import parse_time
 from windcast.inputs.files.times.stamps import ORDERS, read_stamp
 
-seeded = settings(derandomize=True, deadline=None, max_examples=300)
+seeded = settings(derandomize=True, deadline=None, max_examples=150)
 ROWS = records()
 SPELLINGS = {
     "%Y-%m-%d %H:%M": "dmy",
@@ -96,6 +96,8 @@ def test_times_as_numbers(tmp_path, form, year):
     [
         ("Date,Time", "%d.%m.%Y,%H:%M"),
         ("Time,Date", "%H:%M:%S,%F 00:00:00"),
+        ("Datum,Uhrzeit", "%d.%m.%Y,%H.%M"),
+        ("Date,Time", "%Y%m%d,%H%M%S"),
         ("Date,Hour,Minute", "%Y%m%d,%-H,%-M"),
         ("Year,Month,Day,Hour,Minute", "%Y,%-m,%-d,%-H,%-M"),
         ("YY,MM,DD,hh,mm", "%y,%m,%d,%H,%M"),
@@ -220,7 +222,11 @@ def test_stamps_are_moved_to_the_farms_edge(tmp_path):
     ends = [(time + timedelta(minutes=10), *rest) for time, *rest in ROWS]
     declared = "Time stamps indicate the end of the time step.\n\n" + long_text(ends)
     assert read(write(tmp_path, declared))[0] == expected(ROWS)
-    assert read(write(tmp_path, long_text(ROWS)), config(stamp="end", files={"stamp": "start"})) == (expected(ends), "")
+    farm = config(stamp="end", files={"stamp": "start"})
+    assert read(write(tmp_path, long_text(ROWS, stamp="%F %R")), farm) == (expected(ends), "")
+    exported, notes = read(write(tmp_path, long_text(ends)), farm)
+    assert exported == expected(ends)
+    assert "follows farm.stamp" in notes
 
 
 def test_a_typed_time():

@@ -10,11 +10,11 @@ from windcast.errors import InputError
 from windcast.inputs.files import vocabulary
 from windcast.inputs.files.columns.signals import Candidate, Choice, Chooser, stated_unit
 from windcast.inputs.files.columns.sites import Sites
-from windcast.inputs.files.headings import names_signal, site_rank, words_of
+from windcast.inputs.files.headings import matches, names_signal, site_rank, words_of
 from windcast.inputs.files.notes import Notes, listed, quoted
 from windcast.inputs.files.numbers import is_missing, read_number
 from windcast.inputs.files.preamble import Preamble, read_preamble
-from windcast.inputs.files.tables.table import Column, Table
+from windcast.inputs.files.tables.table import REPEAT, Column, Table
 from windcast.inputs.files.times.columns import TimeColumns, find_issued, find_time, single
 from windcast.inputs.files.units import is_unit, split_unit
 from windcast.inputs.files.words import key
@@ -51,8 +51,8 @@ class Series(NamedTuple):
     choices: dict[str, Choice]
 
 
-def find_frame(table: Table, config: Config, chooser: Chooser, notes: Notes) -> Frame:
-    settings, sample, sites = chooser.settings, table.sample(), Sites(config)
+def find_frame(table: Table, config: Config, sites: Sites, chooser: Chooser, notes: Notes) -> Frame:
+    settings, sample = chooser.settings, table.sample()
     if not any(sample):
         for _ in table.read([], notes):
             pass
@@ -68,9 +68,10 @@ def find_frame(table: Table, config: Config, chooser: Chooser, notes: Notes) -> 
     value = _named(table, settings.value, free, vocabulary.VALUE)
     if tag is None or value is None:
         tag = value = None
-    site = None if settings.site is False else _named(table, settings.site)
-    if site is None and settings.site is not False:
-        site = _site_column(table, sample, [at for at in free if at != tag], numeric, sites)
+    site = _named(table, settings.site or None)
+    if site is None and (settings.site is not False or table.is_export):
+        stamps = list(zip(*(sample[at] for at in (*time.columns, issued, tag) if at is not None), strict=True))
+        site = _site_column(table, sample, stamps, [at for at in free if at not in (tag, value)], numeric, sites)
     if tag is None:
         candidates = [Candidate(at, table.columns[at], _unnumbered(table.headings[at])) for at in free if at != site]
     else:
@@ -86,8 +87,8 @@ def find_frame(table: Table, config: Config, chooser: Chooser, notes: Notes) -> 
 
 
 def _unnumbered(heading: str) -> str:
-    """Some exports number their columns, as in "WTG01_Power (17)"."""
-    return re.sub(r"(\d.*?)\s*\(\d+\)$", r"\1", heading)
+    """Without the number of a repeated heading, or one that the export gave it, as in "WTG01_Power (17)"."""
+    return re.sub(r"(\d\D*?) ?\(\d+\)$", r"\1", heading.partition(REPEAT)[0])
 
 
 def _named(
@@ -99,7 +100,7 @@ def _named(
 
 
 def _holds_numbers(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if not is_missing(cell)][:20]
+    filled = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)][:20]
     return 2 * sum(read_number(cell) is not None for cell in filled) >= len(filled)
 
 
@@ -107,16 +108,29 @@ def _holds_units(cells: list[str]) -> bool:
     return 2 * sum(map(is_unit, cells[:40])) > len(cells[:40])
 
 
-def _site_column(table: Table, sample: list[list[str]], free: list[int], numeric: set[int], sites: Sites) -> int | None:
-    """A column that names configured sites, or else one whose heading says that it names sites."""
+def _site_column(
+    table: Table,
+    sample: list[list[str]],
+    stamps: list[tuple[str, ...]],
+    free: list[int],
+    numeric: set[int],
+    sites: Sites,
+) -> int | None:
+    """A column that names configured sites, tells rows of one time apart, or has the heading for it."""
+    times = len(set(stamps))
 
-    def rank(at: int) -> tuple[int, int]:
+    def rank(at: int) -> tuple[bool, bool, int]:
         labels, heading = set(filter(None, sample[at])), site_rank(table.headings[at])
-        counts_rows = len(labels) == len(sample[at]) and at in numeric
-        if not labels or (heading <= 1 and (counts_rows or _holds_units(sample[at]))):
-            return 0, 0
-        known = any(sites.named(label) is not None for label in labels) if heading or at not in numeric else False
-        return known, heading
+        repeats = 2 * len(labels) <= len(stamps)
+        # Where the heading says little, numbers may be a signal or a row's own, and letters a unit.
+        if not labels or (heading <= 1 and at in numeric and not (repeats and all(map(str.isdigit, labels)))):
+            return False, False, 0
+        known = bool(heading or at not in numeric) and any(sites.named(label) is not None for label in labels)
+        if not known and heading <= 1 and (matches(table.headings[at]) or _holds_units(sample[at])):
+            return False, False, 0
+        pairs = len(set(zip(stamps, sample[at], strict=True)))
+        separates = bool(heading or repeats) and pairs >= max(1.5 * times, 0.9 * len(stamps))
+        return known, separates, heading if heading > 1 or repeats or separates else 0
 
     best = max(free, key=rank, default=None)
     return best if best is not None and any(rank(best)) else None

@@ -63,7 +63,7 @@ def plan_tables(formats: Formats, paths: Sequence[Path], config: Config, chooser
     sites = Sites(config)
 
     def plan(table: Table) -> Plan:
-        frame = find_frame(table, config, chooser, notes)
+        frame = find_frame(table, config, sites, chooser, notes)
         found = Plan(frame, find_series(frame, sites, chooser))
         _check(found, config, chooser, notes)
         return found
@@ -87,6 +87,8 @@ def _check(plan: Plan, config: Config, chooser: Chooser, notes: Notes) -> None:
             f"{plan.label} does not say when each forecast was issued; name the column with "
             'files.weather_columns.issued, or say how far ahead they were known, as in [files] weather_lead = "12h"'
         )
+    if not chooser.forecast and frame.table.find("issued") is not None:
+        notes.say(plan.label, "is read as measurements, though it has issue times; give forecasts with --weather")
     for series in plan.series:
         for signal, choice in series.choices.items():
             heading, setting = quoted(choice.candidate.column.heading), f"{chooser.section}.{signal}"
@@ -134,6 +136,8 @@ def _with_sites(plans: list[Plan], sites: Sites, weather: bool, notes: Notes) ->
     for plan in strays:
         if weather or all_one_site:
             plan.site = WHOLE_FARM if weather else 0
+            if (declared := plan.frame.preamble.site) and not weather:
+                notes.say(plan.label, f"is of {quoted(declared)}, and is read as site {quoted(sites.names[0])}")
             continue
         name = plan.frame.preamble.site or plan.frame.table.origin.names[0]
         problem = (

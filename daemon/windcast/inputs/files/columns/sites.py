@@ -5,7 +5,7 @@ import unicodedata
 from typing import NamedTuple
 
 from windcast.config import Config
-from windcast.inputs.files.words import key, split
+from windcast.inputs.files.words import LONGEST_LABEL, key, split
 from windcast.outputs.spreadsheet import as_text
 
 _LONGEST_NAME = 12
@@ -39,7 +39,7 @@ class Sites:
 
     def named(self, label: str) -> int | None:
         """The site of a cell. Case, punctuation and leading zeros count only where they tell two sites apart."""
-        label = label.strip()
+        label = label.strip()[:LONGEST_LABEL]
         exact = self._exact.get(label, self._exact.get(unicodedata.normalize("NFC", label)))
         return self._loose.get(key(re.sub(r"^(\d+)\.0$", r"\1", label))) if exact is None else exact
 

@@ -163,6 +163,8 @@ def _describe_sites(draft: Draft, loaded: Loaded, powers: list[Choice], capacity
             f"{table.label} has no values of power or wind speed in {listed(table.headings, 20)}; "
             "name a column with files.columns.power or files.columns.wind_speed"
         )
+    if empty := [site.values["name"] for site in sites if not any(site is other for other in kept)]:
+        draft.findings.append(f"Left out, for having no values of power or wind speed: {listed(empty, 20)}.")
     kept.sort(key=lambda site: natural_order(site.values["name"]))
     draft.sites = {site.values["name"]: site for site in kept}
     draft.aliases.values = {label: name for label, name in draft.aliases.values.items() if name in draft.sites}

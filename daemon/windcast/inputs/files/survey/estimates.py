@@ -76,7 +76,7 @@ def changing_zone(batches: Sequence[Batch]) -> str | None:
     walls = np.concatenate([batch.times[batch.sites == site] for batch in batches if signal in batch.values])
     hours, counts = np.unique(walls // 3600 * 3600, return_counts=True)
     count_at = dict(zip(hours.tolist(), counts.tolist(), strict=True))
-    span = np.arange(hours[0], hours[-1] + 1, 3600.0)
+    span = np.union1d(hours, hours + 3600)
     for name in _CHANGING_ZONES:
         early = to_utc(span, np.zeros(len(span), dtype=np.int64), ZoneInfo(name)).times
         late = to_utc(span, None, ZoneInfo(name)).times

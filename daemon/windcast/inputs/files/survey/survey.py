@@ -54,10 +54,10 @@ def survey(
 
 def _read_provisionally(formats: Formats, paths: Sequence[Path], draft: Draft) -> Loaded:
     config = draft.config()
-    chooser = Chooser(config.files.columns)
+    chooser, sites = Chooser(config.files.columns), Sites(config)
 
     def study(table: Table) -> tuple[Frame, list[str]]:
-        frame = find_frame(table, config, chooser, Notes())
+        frame = find_frame(table, config, sites, chooser, Notes())
         return frame, _labels(frame, chooser)
 
     studied = list(each_table(formats, paths, config, Notes(), study))

@@ -16,22 +16,32 @@ from windcast.inputs.files.tables.encoding import STRAY_BYTES, detect_encoding
 from windcast.inputs.files.tables.header import HEAD_ROWS, NoTableError, data_run, find_header
 from windcast.inputs.files.tables.table import Block, Origin, Row, Table, blocks_of
 from windcast.inputs.files.times.stamps import looks_like_time
+from windcast.records import SIGNALS
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 MAX_LINE = 1 << 20
 _CHUNK = 1 << 17
+_SAMPLE = 1 << 17
 _HEAD = 1 << 21
 _MOST_LINES_IN_A_ROW = 20
 _SEPARATORS = ",;\t|"
+_EXPORT = re.compile(rf"(issued,)?time,site(,({'|'.join(SIGNALS)}))+\r?\n[-\d]+T[:.\d]+Z,".encode())
+_WRAPPED = re.compile(r'^"((?:[^"\n]|"")*)"[,;\t]*$', re.MULTILINE)
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+')
 
 
 def delimited_table(opener: Opener, origin: Origin, settings: FilesConfig, site_names: Iterable[str]) -> Table:
     with opener() as file:
-        encoding = detect_encoding(file.read(_CHUNK), settings.encoding, site_names)
+        start = file.read(_SAMPLE)
+    if is_export := bool(_EXPORT.match(start)) and not re.search(rb',"[-\d]+,', start):
+        settings = FilesConfig(separator=",")
+    encoding = detect_encoding(start, settings.encoding, site_names)
     text = _Text(opener, encoding, origin.label)
     lines = text.head()
+    if len(lines) > 1 and all(_WRAPPED.fullmatch(line) for line in lines[:20]):
+        text.wrapped = True
+        lines = text.head()
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", "".join(lines)[:4096])) > 40:
         raise NoTableError(f"{origin.label} is not text, Parquet or an xlsx workbook")
     separator = settings.separator or _find_separator(lines)
@@ -52,12 +62,14 @@ def delimited_table(opener: Opener, origin: Origin, settings: FilesConfig, site_
                 ragged = _rows(chunk.split("\n"), first, separator, width)
                 yield from blocks_of(ragged, width, columns, origin.label, notes)
 
-    return Table(origin, header.columns, header.preamble, read, separator, encoding)
+    return Table(origin, header.columns, header.preamble, read, separator, encoding, is_export)
 
 
 class _Text:
     def __init__(self, opener: Opener, encoding: str, label: str) -> None:
         self._opener, self._encoding, self._label = opener, encoding, label
+        self.wrapped = False
+        """Each line is one quoted cell, as saved by a spreadsheet that opened the file with another separator."""
 
     @contextmanager
     def _open(self) -> Iterator[IO[str]]:
@@ -79,7 +91,7 @@ class _Text:
         size = 0
         with self._open() as text:
             while len(lines) < HEAD_ROWS and size < _HEAD and (line := self._rest_of_line(text, len(lines) + 1)):
-                lines.append(_cleaned(line).removesuffix("\n"))
+                lines.append(self._cleaned(line).removesuffix("\n"))
                 size += len(line)
         return lines
 
@@ -95,13 +107,18 @@ class _Text:
                     if chunk.count('"') % 2 == 0:
                         break
                     chunk += self._rest_of_line(text, first + chunk.count("\n"))
-                yield first, _cleaned(chunk)
+                yield first, self._cleaned(chunk)
                 first += chunk.count("\n")
 
-
-def _cleaned(text: str) -> str:
-    """Without the marks that joined files carry along, and the end-of-file character of DOS."""
-    return text.replace("\ufeff", "").replace("\x1a", "")
+    def _cleaned(self, text: str) -> str:
+        # Joined files carry their marks along, DOS ends a file with a character, and a power cut leaves zeros.
+        text = text.replace("\ufeff", "").replace("\x1a", "")
+        if "\0" in text:
+            text = re.sub(r"(?m)^\0+", "", text)
+        if self.wrapped:
+            text = _WRAPPED.sub(lambda match: match[1].replace('""', '"'), text)
+        # ="01" keeps a spreadsheet from reading a cell as a number.
+        return re.sub(r'(?<![^,;\t\n])=(?="[^"\n,;]*"(?:[,;\t\n]|$))', "", text) if '="' in text else text
 
 
 def _split(line: str, separator: str) -> Row:

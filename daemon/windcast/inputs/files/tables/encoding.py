@@ -33,7 +33,7 @@ def detect_encoding(head: bytes, configured: str | None, site_names: Iterable[st
     broken = as_utf8.count("\ufffd")
     if 4 * broken <= len(re.findall(r"[^\0-\x7f\ufffd]", as_utf8)):
         return "utf-8"
-    foreign = b"\n".join(dict.fromkeys(re.findall(rb"[^\n\r,;\t]*[\x80-\xff][^\n\r,;\t]*", head[:32768])))
+    foreign = b"\n".join(dict.fromkeys(cell for cell in re.split(rb"[\n\r,;\t]", head[:32768]) if not cell.isascii()))
     names = [name for name in site_names if not name.isascii()]
 
     def known_words(code_page: str) -> int:

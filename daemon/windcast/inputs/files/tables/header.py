@@ -7,9 +7,10 @@ from typing import NamedTuple
 from windcast.errors import InputError
 from windcast.inputs.files.headings import is_recognised, names_time
 from windcast.inputs.files.numbers import is_missing, read_number
-from windcast.inputs.files.tables.table import Column, Row
+from windcast.inputs.files.tables.table import REPEAT, Column, Row
 from windcast.inputs.files.times.stamps import looks_like_time
 from windcast.inputs.files.units import is_unit
+from windcast.inputs.files.words import LONGEST_LABEL
 
 HEAD_ROWS = 1100
 MAX_COLUMNS = 20_000
@@ -77,8 +78,8 @@ def find_header(rows: list[Row], label: str, header_line: int | None) -> Header:
     if at < 0:
         return Header([Column(f"column {number + 1}") for number in range(width)], rows[: run.start], run.start)
     skip = next(below for below in range(at + 1, run.start + 1) if is_data(rows[below]))
-    above = rows[at - 1] if at else []
-    return Header(_columns(above, _uncommented(rows[at]), rows[at + 1 : skip]), rows[:at], skip)
+    preamble = [[cell[:LONGEST_LABEL] for cell in row] for row in rows[:at]]
+    return Header(_columns(preamble[-1] if at else [], _uncommented(rows[at]), rows[at + 1 : skip]), preamble, skip)
 
 
 def _filled(row: Row) -> int:
@@ -90,7 +91,7 @@ def _width(row: Row) -> int:
 
 
 def _uncommented(row: Row) -> Row:
-    cells = [" ".join(cell.split()) for cell in row]
+    cells = [" ".join(cell[:LONGEST_LABEL].split()) for cell in row]
     return [cells[0].lstrip("#% ").strip('"'), *cells[1:]] if cells else []
 
 
@@ -152,6 +153,6 @@ def _columns(above: Row, headings: Row, below: list[Row]) -> list[Column]:
     columns = []
     for at, heading in enumerate(headings):
         seen[heading] += 1
-        name = f"{heading} #{seen[heading]}" if heading and seen[heading] > 1 else heading or f"column {at + 1}"
+        name = f"{heading}{REPEAT}{seen[heading]}" if heading and seen[heading] > 1 else heading or f"column {at + 1}"
         columns.append(Column(name, units[at], statistics[at]))
     return columns

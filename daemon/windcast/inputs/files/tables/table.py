@@ -10,6 +10,8 @@ from windcast.inputs.files.words import key
 
 Row = list[str]
 BLOCK_ROWS = 4096
+REPEAT = " ##"
+"""Comes between a repeated heading and its number."""
 
 
 class Column(NamedTuple):
@@ -47,6 +49,8 @@ class Table:
     """Reads the given columns from the top. It may be called again."""
     separator: str | None = None
     encoding: str | None = None
+    is_export: bool = False
+    """Written as `windcast export` writes, so that keys about other files' spelling do not apply."""
 
     @property
     def label(self) -> str:

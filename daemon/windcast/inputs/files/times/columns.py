@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from datetime import date, timedelta
+from itertools import islice
 from typing import NamedTuple
 
 from windcast.config.files import FilesConfig
@@ -44,6 +45,14 @@ def _holds_dates(table: Table, sample: _Sample, at: int) -> bool:
     return _mostly(sample[at], lambda cell: (looks_like_time(cell) and not is_clock(cell)) or is_compact(cell))
 
 
+def _is_bare_clock(cells: list[str]) -> bool:
+    """As 8, 0830, 083000 or 8.30."""
+    filled = list(filter(None, cells))
+    return bool(filled) and all(
+        re.fullmatch(r"\d{1,4}|[01]\d{5}|2[0-4]\d{4}|\d\d?(\.[0-5]\d){1,2}", cell) for cell in filled
+    )
+
+
 def _only_dates(cells: list[str]) -> bool:
     stamps = [stamp for cell in cells for order in ORDERS if (stamp := read_stamp(cell, order))]
     return bool(stamps) and all(stamp.seconds % DAY == 0 for stamp in stamps)
@@ -82,6 +91,9 @@ def _recognise(table: Table, sample: _Sample, settings: FilesConfig, taken: int 
     parts = _parts(headings, sample)
     hours = [parts[part] for part in ("hour", "minute", "second") if part in parts and "hour" in parts]
     clock = next(([at] for at in free if _mostly(sample[at], is_clock)), hours)
+
+    spelled = (at for at in free if names_time(headings[at]) and _is_bare_clock(sample[at]))
+    clock = clock or list(islice(spelled, 1))
 
     def rank(at: int) -> tuple[bool, ...]:
         words = words_of(headings[at])
