@@ -70,6 +70,7 @@ def test_changing_weather_issued_later_changes_no_earlier_forecast(farm, whole, 
 
     changed = forecasts_from(farm, tmp_path, weather=edited(farm.weather_path, tmp_path, storm))
     assert before(changed, WEATHER_CHANGES) == before(whole, WEATHER_CHANGES) != []
+    assert changed != whole
 
 
 def test_scoring_from_a_time_changes_no_forecast(farm, whole, tmp_path):
@@ -80,6 +81,19 @@ def test_every_reading_is_an_origin_from_the_first(farm, whole):
     origins = [(row["origin"], row["site"]) for row in whole if (row["signal"], row["horizon"]) == ("power", "1")]
     measured = {(iso_time(reading.time), reading.site) for reading in farm.readings}
     assert sorted(origins) == sorted(measured | {(time, "total") for time, _ in measured})
+
+
+def test_possible_power_is_written_while_power_is_curtailed(farm, whole):
+    curtailed = [one for one in farm.readings if one.values["power"] == one.values["power_limit"] < 3000]
+    points = {
+        (row["origin"], row["site"], row["signal"]): float(row["point"]) for row in whole if row["horizon"] == "1"
+    }
+    power, possible = (
+        np.array([points[iso_time(one.time), one.site, signal] for one in curtailed])
+        for signal in ("power", "possible_power")
+    )
+    assert len(curtailed) > 10
+    assert power.max() <= 1200 < possible.mean()
 
 
 def test_scores_are_those_of_the_written_forecasts(farm, whole):

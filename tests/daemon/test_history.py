@@ -11,7 +11,6 @@ from windcast.simulation import DEFAULT_START
 def test_each_step_follows_exactly_the_weather_issued_by_its_start(tmp_path, monkeypatch):
     monkeypatch.setattr(history, "_WEATHER_BATCH", 7)
     farm = write_farm(tmp_path, steps=80, dropouts=False)
-    farm.weather_path.write_text(farm.weather_path.read_text().replace(",,", ",T1,"))
     files, given, starts = History(farm.config, [farm.telemetry_path], [farm.weather_path]), [], []
     for item in files:
         if isinstance(item, Step):

@@ -7,9 +7,11 @@ from tests.support.farms import write_farm
 from tests.support.forecasts import in_blocks, mixed_farm, random_forecasts
 from windcast.backtest import run_backtest
 from windcast.engine.forecasts import FLAGS
+from windcast.outputs.report import Report
 from windcast.outputs.report.excerpt import Excerpt
 from windcast.outputs.report.quality import CURVE_SHARES, CURVE_SPEEDS, Quality
-from windcast.records import COLUMN, SIGNALS
+from windcast.records import COLUMN, SIGNALS, Step
+from windcast.scoring import Scorer
 from windcast.simulation import DEFAULT_START
 
 MARKUP = "<img src=x onerror=alert(1)>\"'</style></title><b>{{7*7}}&amp;"
@@ -74,6 +76,21 @@ def test_odd_farms_get_a_report_without_undefined_numbers(tmp_path, options):
     assert "Data quality" in page
     assert ("Reliability" in page) == (options["steps"] > 1)
     assert not re.search(r"nan\b|\binf\b|\bNone\b", page)
+
+
+def test_every_flag_is_drawn_and_explained():
+    config = mixed_farm()
+    forecasts, report = steady(config, len(FLAGS)), Report(config, None)
+    for bit, one in enumerate(forecasts):
+        one.flags[0] = 1 << bit
+        report.add_step(Step(one.origin, np.full((3, len(SIGNALS)), 5.0 + bit)))
+    in_blocks(forecasts, report.add_block)
+    page = report.render(Scorer(config).table(), [], ["<a note>"])
+    assert "<li>&lt;a note&gt;</li>" in page
+    for flag in FLAGS:
+        assert f'<path class="dots flag-{flag}"' in page
+        assert re.search(rf"\.flag-{flag} {{ color", page)
+        assert re.search(rf"<b>{flag.replace('_', ' ').capitalize()}</b>: \w+", page)
 
 
 @pytest.fixture(scope="module")

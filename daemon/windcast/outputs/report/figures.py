@@ -75,13 +75,11 @@ def power_curve(counts: NDArray[np.int64]) -> Markup:
     shades = np.ceil(4 * np.log1p(counts[0]) / np.log(2 + counts[0].max()))
     layers = [(shades == shade, "forecast", 4.5, 0.17 * shade) for shade in (1, 2, 3, 4)]
     layers += [(cells > 0, f"flag-{flag}", 3.2, 0.85) for flag, cells in zip(FLAGS, counts[1:], strict=True)]
-    rng = np.random.default_rng(0)
+    # Each dot is moved within its cell, so that they form no stripes.
+    speeds = CURVE_SPEEDS[:, None] + CURVE_SPEEDS[1] * np.random.default_rng(0).uniform(-0.5, 0.5, shades.shape)
     for cells, kind, size, opacity in layers:
         if cells.any():
-            speeds, shares = cells.nonzero()
-            # Spread within their cells, the dots form no stripes.
-            spread = CURVE_SPEEDS[1] * rng.uniform(-0.5, 0.5, len(speeds))
-            plot.dots(CURVE_SPEEDS[speeds] + spread, 100 * CURVE_SHARES[shares], kind, size, round(opacity, 2))
+            plot.dots(speeds[cells], 100 * CURVE_SHARES[cells.nonzero()[1]], kind, size, round(opacity, 2))
     return plot.svg("Power against wind speed, with flagged readings")
 
 
