@@ -5,7 +5,8 @@ from itertools import islice
 
 from windcast.config import Config
 from windcast.outputs.payloads import ForecastEncoder
-from windcast.service.link import Connection, Link
+from windcast.service.connection import Connection
+from windcast.service.link import Link
 from windcast.store.journal import Journal
 
 

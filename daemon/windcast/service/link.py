@@ -5,14 +5,11 @@ drives the socket while the service is busy for long, as when it compiles or rel
 """
 
 import logging
-import select
-import socket
 import threading
 import time
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from contextlib import contextmanager, nullcontext, suppress
+from typing import Any
 
 from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
@@ -21,45 +18,18 @@ from windcast.config import Config
 from windcast.errors import InputError
 from windcast.outputs.payloads import OFFLINE, ONLINE
 from windcast.service.client import explain_failure, make_client, session_id
+from windcast.service.connection import Connection, Inbox, Message
 from windcast.topics import Topics
 
 log = logging.getLogger(__name__)
 
-MAX_INBOX_MESSAGES = 100_000
-MAX_INBOX_BYTES = 64 << 20
 MAX_RETRY_SECONDS = 5.0
-_BURST = 500
-_WINDOW = 1000
 _IDLE = 0.05
-
-
-class Connection:
-    """One paho client for each connection: nothing that was queued or numbered for an old one can reach a new one."""
-
-    def __init__(self, client: Client) -> None:
-        self.client = client
-        self.accepted = False
-        self.resumed = False
-        """The broker had kept the session."""
-        self.subscribed = False
-        self.refusal: ReasonCode | None = None
-        self.window = _WINDOW
-        self.unconfirmed: set[int] = set()
-
-
-class Message(NamedTuple):
-    topic: str
-    payload: bytes
-    received: float
-    retained: bool
-    id: int
-    qos: int
-    connection: Connection
 
 
 class Link:
     def __init__(self, config: Config, subscriptions: Sequence[str]) -> None:
-        self.inbox: deque[Message] = deque()
+        self.inbox = Inbox()
         self.connection: Connection | None = None
         self.connects = 0
         self.problem: str | None = "connecting to the broker"
@@ -69,7 +39,6 @@ class Link:
         self._closing = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="mqtt", daemon=True)
         self._polled = 0.0
-        self._bytes_in = self._bytes_out = 0
         self._denied_at = -float("inf")
         make_client(self._mqtt)  # A missing certificate or password file is for the user to hear of now.
 
@@ -93,15 +62,6 @@ class Link:
         """Wait up to `timeout` for the broker, and move what it sent to the inbox."""
         self._polled = time.monotonic()
         self._drive(timeout)
-
-    def take(self) -> Message:
-        message = self.inbox.popleft()
-        self._bytes_out += len(message.payload)
-        return message
-
-    def put_back(self, messages: Sequence[Message]) -> None:
-        self.inbox.extendleft(reversed(messages))
-        self._bytes_out -= sum(len(message.payload) for message in messages)
 
     def acknowledge(self, messages: Iterable[Message]) -> None:
         """Messages of an earlier connection are left for the broker to send again."""
@@ -128,25 +88,18 @@ class Link:
         with self._writing():
             connection.client.unsubscribe(topics)
 
-    @property
-    def _full(self) -> bool:
-        return len(self.inbox) >= MAX_INBOX_MESSAGES or self._bytes_in - self._bytes_out >= MAX_INBOX_BYTES
-
     @contextmanager
     def _writing(self) -> Iterator[Connection | None]:
-        """Hold the connection, and let the kernel gather many small packets into few."""
         with self._lock:
-            _cork(self.connection, True)
-            try:
-                yield self.connection
-            finally:
-                _cork(self.connection, False)
+            connection = self.connection
+            with connection.corked() if connection else nullcontext():
+                yield connection
 
     def _drive(self, timeout: float) -> None:
         with self._lock:
             if connection := self.connection:
                 try:
-                    self._exchange(connection.client, timeout)
+                    connection.exchange(self.inbox, timeout)
                 except Exception:
                     log.exception("the MQTT client failed")
                     self._lose(connection)
@@ -156,29 +109,11 @@ class Link:
                 return
         time.sleep(timeout)
 
-    def _exchange(self, client: Client, timeout: float) -> None:
-        sock: Any = client.socket()
-        if sock is None:
-            return
-        # With the inbox full nothing is read. The keepalive then ends the connection, and the broker queues.
-        reading = not self._full
-        buffered = reading and hasattr(sock, "pending") and sock.pending()
-        poller = select.poll()
-        poller.register(sock, select.POLLIN * reading | select.POLLOUT * client.want_write())
-        if poller.poll(0 if buffered else timeout * 1000) or buffered:
-            for _ in range(_BURST):
-                before = len(self.inbox)
-                if client.loop_read() or len(self.inbox) == before or self._full:
-                    break
-        if client.want_write():
-            client.loop_write()
-        client.loop_misc()
-
     def _keep(self) -> None:
         delay = 0.0
         while not self._closing.is_set():
             if (connection := self.connection) is None:
-                if not self._closing.wait(delay) and not self._full:
+                if not self._closing.wait(delay) and not self.inbox.full:
                     self._connect()
                 delay = min(2 * delay + 0.25, MAX_RETRY_SECONDS)
                 continue
@@ -233,7 +168,7 @@ class Link:
         if self.connects and not flags.session_present:
             log.warning("the broker has lost the session, and with it whatever was sent meanwhile")
         connection.accepted, connection.resumed = True, flags.session_present
-        connection.window = min(_WINDOW, getattr(properties, "ReceiveMaximum", _WINDOW))
+        connection.window = min(connection.window, getattr(properties, "ReceiveMaximum", connection.window))
         self.connects += 1
         client.subscribe([(topic, 1) for topic in self.subscriptions])
 
@@ -253,8 +188,7 @@ class Link:
             topic = message.topic
         except UnicodeDecodeError:
             topic = "\ufffd"
-        self._bytes_in += len(message.payload)
-        self.inbox.append(
+        self.inbox.add(
             Message(topic, bytes(message.payload), time.time(), message.retain, message.mid, message.qos, connection)
         )
 
@@ -263,10 +197,3 @@ class Link:
         if reason.is_failure and time.monotonic() - self._denied_at > 600:
             self._denied_at = time.monotonic()
             log.error("the broker refuses what the daemon publishes: %s; check its access rules", reason)
-
-
-def _cork(connection: Connection | None, on: bool) -> None:
-    sock: Any = connection and connection.client.socket()
-    if sock and hasattr(socket, "TCP_CORK"):
-        with suppress(OSError):
-            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)

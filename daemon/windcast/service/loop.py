@@ -11,7 +11,8 @@ from windcast.engine.forecasts import Forecasts
 from windcast.outputs.monitor import Monitor
 from windcast.outputs.publisher import Publisher
 from windcast.records import iso_time
-from windcast.service.link import Link, Message
+from windcast.service.connection import Message
+from windcast.service.link import Link
 from windcast.service.pipeline import Pipeline
 from windcast.service.status import ServiceStatus
 from windcast.steps.clocks import Now
@@ -57,7 +58,7 @@ class Loop:
                 busy = self._round()
             self._commit()
         finally:
-            self._link.put_back(self._batch)
+            self._link.inbox.put_back(self._batch)
 
     def finish(self, patience: float) -> None:
         link, deadline = self._link, time.monotonic() + patience
@@ -67,7 +68,7 @@ class Loop:
         link.close(patience)
         # No broker sends a message of QoS 0 again, and some send the others only behind newer ones.
         while link.inbox:
-            self._take(link.take(), time.monotonic())
+            self._take(link.inbox.take(), time.monotonic())
         self._pipeline.journal.database.set("published", self._publisher.confirmed)
         self._pipeline.commit()
         self._pipeline.model.save()
@@ -82,13 +83,13 @@ class Loop:
         if not self._batch:
             self._commit_at = started + LINGER_SECONDS
         while link.inbox and (moment := time.monotonic()) < started + _ROUND_SECONDS:
-            self._batch.append(link.take())
+            self._batch.append(link.inbox.take())
             self._take(self._batch[-1], moment)
         connection, busy = link.connection, False
         status.connected = connection is not None and connection.subscribed
         if status.connected:
             # For deadlines, time stands at the oldest message that is still unread.
-            busy = pipeline.tick(Now(link.inbox[0].received if link.inbox else time.time(), time.monotonic()))
+            busy = pipeline.tick(Now(link.inbox.oldest.received if link.inbox else time.time(), time.monotonic()))
         lingering = 0 < len(self._batch) < LINGER_MESSAGES and started < self._commit_at
         if lingering and not pipeline.fresh:
             return busy

@@ -45,6 +45,8 @@ class EventClock:
 
     def hear(self, number: int, reading: Reading, closed: int, wall: float) -> None:
         """Take a new reading for an open step."""
+        if closed == NEVER and number < self._number - NEAR:
+            self._time = -math.inf  # The very first stamp was taken on trust, and has nothing else to speak for it.
         if number <= self.horizon(closed) or self._leaps(number, reading, closed, wall):
             self._witnesses.clear()
             if reading.time > self._time:
@@ -83,7 +85,7 @@ class WallClock:
 
     def resume(self, now: Now) -> None:
         """Begin to listen again. Whatever was sent meanwhile comes first."""
-        self._resumed, self._draining = now, True
+        self._resumed, self._draining_until = now, now.monotonic + PATIENCE
         self._quiet_at = now.monotonic + self._settle
         self._set(now)
 
@@ -91,15 +93,18 @@ class WallClock:
         return max(self.current, closed) + NEAR
 
     def notice_message(self, now: Now) -> None:
-        if self._draining:
+        """Until a live reading shows that the broker's queue is empty, any message may have a backlog behind it."""
+        if now.monotonic < self._draining_until:
             self._quiet_at = now.monotonic + self._settle
 
     def hear(self, number: int, reading: Reading, now: Now) -> None:
         """Take a new reading for an open step."""
         if number <= self.due:
             self.wait_for(number, now)
-        elif self._draining and self._resumed.wall <= reading.time <= now.wall + self._settle:
-            self._draining = False
+            if now.monotonic < self._draining_until:
+                self._draining_until = now.monotonic + PATIENCE
+        elif self._resumed.wall <= reading.time <= now.wall + self._settle:
+            self._draining_until = -math.inf
 
     def wait_for(self, number: int, now: Now) -> None:
         self._touched[number] = now.monotonic
@@ -112,7 +117,7 @@ class WallClock:
         self._set(now)
         if now.monotonic < self._quiet_at:
             return False
-        self._draining = False
+        self._draining_until = -math.inf
         self._touched.clear()
         return True
 

@@ -6,6 +6,8 @@ from windcast.config import Config
 from windcast.steps.cells import Cell
 from windcast.store.database import Database
 
+_OF_STEP = "SELECT time, site, entry FROM readings WHERE step = ?"
+
 
 class Readings:
     """Those of sites that are no longer configured stay stored, and out of sight."""
@@ -39,7 +41,7 @@ class Readings:
         """Step, site, time and entry of each reading in a later step."""
         self.flush()
         while (number := self._database.value("SELECT min(step) FROM readings WHERE step > ?", number)) is not None:
-            for time, site, entry in self._of_step(number):
+            for time, site, entry in self._database.read(_OF_STEP, number):
                 if site in self._names:
                     yield number, self._names[site], time, entry
 
@@ -53,16 +55,11 @@ class Readings:
     def late_cells(self, number: int) -> dict[int, Cell]:
         """By site id, all the readings of each site that was late for this step."""
         self.flush()
-        cells: dict[int, Cell] = {
-            site: {} for (site,) in self._database.read("SELECT site FROM late WHERE step = ?", number)
-        }
-        for time, site, entry in self._of_step(number):
-            if site in cells:
-                cells[site][time] = entry
+        cells: dict[int, Cell] = {}
+        query = f"{_OF_STEP} AND site IN (SELECT site FROM late WHERE step = ?)"
+        for time, site, entry in self._database.read(query, number, number):
+            cells.setdefault(site, {})[time] = entry
         return cells
 
     def clear_late(self, number: int) -> None:
         self._database.write("DELETE FROM late WHERE step = ?", number)
-
-    def _of_step(self, number: int) -> list[tuple[float, int, bytes]]:
-        return self._database.read("SELECT time, site, entry FROM readings WHERE step = ?", number)

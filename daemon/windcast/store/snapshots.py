@@ -1,5 +1,6 @@
 """Model snapshots: a line with the format and a SHA-256, then a NumPy .npz archive of plain arrays."""
 
+import errno
 import hashlib
 import io
 import os
@@ -52,8 +53,13 @@ class Snapshots:
 
     def read(self, position: int) -> Snapshot:
         """Raises ValueError for a damaged one."""
-        with self.path(position).open("rb") as file:
-            header, body = _HEADER.match(file.readline(200)), file.read()
+        try:
+            with self.path(position).open("rb") as file:
+                header, body = _HEADER.match(file.readline(200)), file.read()
+        except OSError as error:
+            if error.errno == errno.EIO:
+                raise ValueError("the disk cannot read it") from None
+            raise
         if not header or header[2] != hashlib.sha256(body).hexdigest().encode():
             raise ValueError("its checksum does not match")
         with np.load(io.BytesIO(body), allow_pickle=False) as archive:

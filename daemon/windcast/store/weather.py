@@ -12,6 +12,7 @@ from windcast.config import Config
 from windcast.records import WeatherPoint
 from windcast.store.database import Database
 
+_WAITING = "weather INDEXED BY weather_waiting WHERE NOT used"
 _PAGE = 200
 
 
@@ -30,7 +31,7 @@ class Weather:
 
     def take(self, origin: float) -> Iterator[tuple[float, bytes]]:
         """The time and data of each issue up to `origin` that has not been taken before."""
-        query = f"SELECT id, issued, data FROM weather WHERE NOT used AND issued <= ? ORDER BY issued, id LIMIT {_PAGE}"
+        query = f"SELECT id, issued, data FROM {_WAITING} AND issued <= ? ORDER BY issued, id LIMIT {_PAGE}"
         while page := self._database.read(query, origin):
             for row, issued, data in page:
                 self._database.write("UPDATE weather SET used = 1 WHERE id = ?", row)

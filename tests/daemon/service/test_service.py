@@ -10,7 +10,7 @@ from tests.support.broker import Peer, embedded, free_port, wait_until
 from tests.support.daemon import messages_of, rows_of_file, rows_of_payloads, sections
 from tests.support.farms import write_farm
 from windcast.backtest import run_backtest
-from windcast.service import link, service
+from windcast.service import connection, service
 from windcast.service.daemon import run_daemon
 from windcast.service.service import Service
 from windcast.store.database import FILE_NAME, Database
@@ -60,7 +60,7 @@ def test_nothing_is_acknowledged_while_the_disk_fails(farm, peer, monkeypatch):
         raise sqlite3.OperationalError("database or disk is full")
 
     monkeypatch.setattr(service, "RETRY_SECONDS", 0.1)
-    monkeypatch.setattr(link, "MAX_INBOX_MESSAGES", 30)
+    monkeypatch.setattr(connection, "MAX_INBOX_MESSAGES", 30)
     with Service(farm.config) as running:
         status = running.status
         wait_until(lambda: status.problem is None)

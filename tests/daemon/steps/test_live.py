@@ -143,6 +143,13 @@ def test_a_false_year_from_every_site_is_not_believed_even_as_the_first_news(clo
     assert farm.closed == [0, 1]
 
 
+def test_a_false_first_stamp_is_taken_back():
+    farm = Farm()
+    farm.send(4 * YEAR, "T1")
+    assert [farm.send(0), farm.send(1)] == ["accepted"] * 2
+    assert farm.closed == [0, 1]
+
+
 def test_an_early_record_does_not_stand_in_for_the_real_one():
     farm = Farm()
     farm.send(0)
@@ -240,6 +247,14 @@ def test_no_deadline_fires_while_the_brokers_queue_drains():
         farm.wait(1)
         farm.live.clock.notice_message(farm.now)
     assert farm.send(0, "T2") == "accepted"
+
+
+def test_endless_rubbish_does_not_hold_the_deadlines():
+    farm = Farm(wall=0, clock="wall")
+    for _ in range(int(PATIENCE) + 6):
+        farm.live.clock.notice_message(farm.now)
+        farm.wait(1)
+    assert farm.live.quiet
 
 
 def test_clocks_that_lag_for_ever_do_not_stop_the_forecasts():

@@ -1,0 +1,107 @@
+"""One connection to the broker, and the messages that wait for the service."""
+
+import select
+import socket
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+from paho.mqtt.client import Client
+from paho.mqtt.reasoncodes import ReasonCode
+
+MAX_INBOX_MESSAGES = 100_000
+MAX_INBOX_BYTES = 64 << 20
+MAX_IN_FLIGHT = 1000
+_BURST = 500
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    received: float
+    retained: bool
+    id: int
+    qos: int
+    connection: "Connection"
+
+
+class Inbox:
+    """One thread may add while another takes."""
+
+    def __init__(self) -> None:
+        self._messages: deque[Message] = deque()
+        self._bytes_in = self._bytes_out = 0
+
+    def __len__(self) -> int:
+        return len(self._messages)
+
+    @property
+    def full(self) -> bool:
+        return len(self._messages) >= MAX_INBOX_MESSAGES or self._bytes_in - self._bytes_out >= MAX_INBOX_BYTES
+
+    @property
+    def oldest(self) -> Message:
+        return self._messages[0]
+
+    def add(self, message: Message) -> None:
+        self._bytes_in += len(message.payload)
+        self._messages.append(message)
+
+    def take(self) -> Message:
+        message = self._messages.popleft()
+        self._bytes_out += len(message.payload)
+        return message
+
+    def put_back(self, messages: Sequence[Message]) -> None:
+        self._messages.extendleft(reversed(messages))
+        self._bytes_out -= sum(len(message.payload) for message in messages)
+
+
+class Connection:
+    """Each has a paho client of its own: nothing that was queued or numbered for an old one can reach a new one."""
+
+    def __init__(self, client: Client) -> None:
+        self.client = client
+        self.accepted = False
+        self.resumed = False
+        """The broker had kept the session."""
+        self.subscribed = False
+        self.refusal: ReasonCode | None = None
+        self.window = MAX_IN_FLIGHT
+        self.unconfirmed: set[int] = set()
+
+    def exchange(self, inbox: Inbox, timeout: float) -> None:
+        """Wait up to `timeout` for the socket, then read and write what can be."""
+        client = self.client
+        sock: Any = client.socket()
+        if sock is None:
+            return
+        # With the inbox full nothing is read. The keepalive then ends the connection, and the broker queues.
+        reading = not inbox.full
+        decrypted = reading and hasattr(sock, "pending") and sock.pending()
+        poller = select.poll()
+        poller.register(sock, select.POLLIN * reading | select.POLLOUT * client.want_write())
+        if poller.poll(0 if decrypted else timeout * 1000) or decrypted:
+            for _ in range(_BURST):
+                before = len(inbox)
+                if client.loop_read() or len(inbox) == before or inbox.full:
+                    break
+        if client.want_write():
+            client.loop_write()
+        client.loop_misc()
+
+    @contextmanager
+    def corked(self) -> Iterator[None]:
+        """Let the kernel gather many small packets into few."""
+        self._cork(True)
+        try:
+            yield
+        finally:
+            self._cork(False)
+
+    def _cork(self, on: bool) -> None:
+        sock: Any = self.client.socket()
+        if sock and hasattr(socket, "TCP_CORK"):
+            with suppress(OSError):
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)

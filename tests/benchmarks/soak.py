@@ -1,0 +1,112 @@
+"""Years of a simulated farm through the daemon's pipeline, from message bytes to stored forecasts.
+
+    python -m tests.benchmarks.soak [--years 5] [--sites 4]
+
+The settings are the defaults, so the history's window is full after two years. The pipeline crashes once a year.
+Exits with 1 if memory or disk grows after that, or if accuracy decays.
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+import time
+from itertools import groupby, pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from tests.support.daemon import messages_of, split_records
+from tests.support.rig import Rig, farm_config
+from windcast.records import Reading
+from windcast.simulation import DEFAULT_START, simulate
+from windcast.store.folder import folder_bytes
+
+DAY = 86400
+PERIOD_DAYS = 73
+"""A fifth of a year."""
+GROWTH, DECAY = 1.05, 1.02
+
+
+class Period(NamedTuple):
+    years: float
+    memory: float
+    disk: float
+    step_ms: float
+    error: float
+    """RMSE one step ahead, as a ratio to persistence's."""
+    coverage: float
+
+
+def resident_megabytes():
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
+
+
+def scored(issued, sites):
+    """Sums of squared errors of the model and of persistence, outcomes within the 90% interval, and outcomes."""
+    sums = np.zeros(4)
+    for before, after in pairwise(issued):
+        rows = np.flatnonzero(np.isfinite(before.actual + after.actual)[:sites] & (after.origin - before.origin == 600))
+        actual, (low, high) = after.actual[rows], before.quantiles[rows, 0][:, [0, -1]].T
+        errors = before.point[rows, 0] - actual, before.actual[rows] - actual
+        sums += *(error @ error for error in errors), ((low <= actual) & (actual <= high)).sum(), len(rows)
+    return sums
+
+
+def day_of(record):
+    return int((record.time if isinstance(record, Reading) else record.issued) - DEFAULT_START) // DAY + 1
+
+
+def soak(folder, years, sites):
+    config = farm_config(folder, sites)
+    with Rig(config, wall=DEFAULT_START) as rig:
+        sums, seconds = np.zeros(4), 0.0
+        for day, records in groupby(simulate(config, years * 365 * 144), day_of):
+            messages = messages_of(config, *split_records(records))
+            messages += [
+                messages[-20],
+                (f"windcast/simulated/telemetry/stranger-{day}", b"{}"),
+                (messages[-1][0], b"\xff"),
+            ]
+            rig.wall, started = DEFAULT_START + day * DAY, time.process_time()
+            rig.send(messages)
+            seconds += time.process_time() - started
+            sums += scored(rig.issued, sites)
+            rig.issued.clear()
+            if day % PERIOD_DAYS == 0:
+                usage = resident_megabytes(), folder_bytes(folder) / 1e6, 1000 * seconds / PERIOD_DAYS / 144
+                yield Period(day / 365, *usage, np.sqrt(sums[0] / sums[1]), sums[2] / sums[3])
+                sums, seconds = np.zeros(4), 0.0
+            if day % 365 == 100:
+                assert not rig.status.recoveries, rig.status.recoveries
+                rig.crash()
+                rig.start()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--years", type=int, default=5, choices=range(3, 51), metavar="N")
+    parser.add_argument("--sites", type=int, default=4)
+    options = parser.parse_args()
+    periods = []
+    print("years  memory MB  disk MB  CPU ms/step  RMSE/persistence  90% coverage")
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        for period in soak(Path(folder), options.years, options.sites):
+            print("{:5.1f}  {:9.1f}  {:7.1f}  {:11.2f}  {:16.3f}  {:12.3f}".format(*period), flush=True)
+            periods.append(period)
+    full = [period for period in periods if period.years > 2]
+    errors = [period.error for period in periods]
+    verdicts = {
+        "memory, largest after the windows filled / first": (max(one.memory for one in full) / full[0].memory, GROWTH),
+        "disk, largest after the windows filled / first": (max(one.disk for one in full) / full[0].disk, GROWTH),
+        "error, last year / second year": (np.mean(errors[-5:]) / np.mean(errors[5:10]), DECAY),
+    }
+    for name, (ratio, limit) in verdicts.items():
+        print(f"{name}: {ratio:.3f} (at most {limit})")
+    sys.exit(0 if all(ratio <= limit for ratio, limit in verdicts.values()) else 1)
+
+
+if __name__ == "__main__":
+    main()
