@@ -34,10 +34,15 @@ class Link:
         self.connects = 0
         self.problem: str | None = "connecting to the broker"
         self._mqtt, self._session, self.subscriptions = config.mqtt, session_id(config), subscriptions
-        self._status_topic = Topics(config.mqtt.prefix, config.farm.name).status
+        topics = Topics(config.mqtt.prefix, config.farm.name)
+        self._status_topic, self._forecast_topics = topics.status, f"{topics.root}/forecast/"
+        if config.mqtt.embedded:
+            # It keeps order only within a subscription, and weather must not fall behind the telemetry that needs it.
+            others = [topic for topic in subscriptions if not topic.startswith(f"{topics.root}/")]
+            self.subscriptions = [f"{topics.root}/#", *others]
         self._lock = threading.RLock()
         self._closing = threading.Event()
-        self._keeper = threading.Thread(target=self._keep, name="mqtt", daemon=True)
+        self._keeper = threading.Thread(target=self._keep, name=f"farm {config.farm.name}", daemon=True)
         self._polled = 0.0
         self._denied_at = -float("inf")
         make_client(self._mqtt)  # A missing certificate or password file is for the user to hear of now.
@@ -183,11 +188,14 @@ class Link:
         if len(refused) < len(self.subscriptions) and not self._closing.is_set():
             self.publish(connection, [(self._status_topic, ONLINE)])
 
-    def _on_message(self, _: Client, connection: Connection, message: MQTTMessage) -> None:
+    def _on_message(self, client: Client, connection: Connection, message: MQTTMessage) -> None:
         try:
             topic = message.topic
         except UnicodeDecodeError:
             topic = "\ufffd"
+        if self._mqtt.embedded and (topic == self._status_topic or topic.startswith(self._forecast_topics)):
+            client.ack(message.mid, message.qos)
+            return
         self.inbox.add(
             Message(topic, bytes(message.payload), time.time(), message.retain, message.mid, message.qos, connection)
         )

@@ -1,6 +1,7 @@
 import json
 import random
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -94,7 +95,10 @@ def test_an_outage_is_forecast_through_and_its_backlog_still_learned(tmp_path):
         rig.wait(36 * 600 + 60)
         previews = rig.issued[44:]
         assert [one.origin for one in previews] == list(range(outage, outage + 36 * 600, 600))
-        assert {STATUSES[one.status[0]] for one in previews} <= {"imputed", "stale"}
+        labels = [STATUSES[one.status[0]] for one in previews]
+        assert (labels[0] in ("imputed", "stale"), labels[-1]) == (True, "stale")
+        first, last = (np.ptp(one.quantiles[0, 0]) for one in (previews[0], previews[-1]))
+        assert last > first
         rig.send(messages_of(config, [one for one in readings if one.time >= outage]))
         rig.wait(10)
     assert "late" not in rig.status.readings

@@ -22,7 +22,7 @@ FORECASTS, STATUS = "windcast/+/forecast/#", "windcast/+/status"
 @pytest.fixture
 def farm(tmp_path):
     with embedded(tmp_path / "broker") as port:
-        yield write_farm(tmp_path, STEPS, dropouts=False, extra=sections(port))
+        yield write_farm(tmp_path, STEPS, dropouts=False, extra=sections(port, "embedded = true"))
 
 
 @pytest.fixture
