@@ -181,11 +181,11 @@ def test_stored_numbers_keep_their_value_among_typed_decimal_commas(tmp_path):
     assert [values["power"] for *_, values in readings] == [1.5, 1.234, 1234]
 
 
-@pytest.mark.parametrize("kind", [pyarrow.timestamp("ns", "Europe/Berlin"), pyarrow.timestamp("ms")])
+@pytest.mark.parametrize("kind", [pyarrow.timestamp("ns", "Europe/Berlin"), pyarrow.timestamp("ms"), None])
 def test_parquet(tmp_path, kind):
     times, sites, powers, winds = zip(*ROWS, strict=True)
     columns = {
-        "time": pyarrow.array(times, kind),
+        "time": pyarrow.array(times, kind) if kind else [time.isoformat() for time in times],
         "site": pyarrow.array(sites).dictionary_encode(),
         "power": pyarrow.array(powers, "float32"),
         "wind_speed": winds,

@@ -59,6 +59,12 @@ def open_file(path: Path, label: str) -> Iterator[IO[bytes]]:
         yield io.BufferedReader(_Guarded(file, unpack(file), label), 1 << 16) if unpack else file
 
 
+def refuse_bomb(file: IO[bytes]) -> None:
+    """Unpack far enough for the guard to speak, which is much quicker than reading that far as a table."""
+    for _ in range(0 if file.seekable() else (_ALWAYS_SAFE >> 20) + 1):
+        file.read(1 << 20)
+
+
 def zip_members(path: Path, label: str) -> list[str]:
     with explained(label), zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if not member.is_dir()]

@@ -10,7 +10,7 @@ from typing import IO
 
 from windcast.config import Config
 from windcast.inputs.files.notes import printable
-from windcast.inputs.files.tables.archives import explained, open_file, open_member, zip_members
+from windcast.inputs.files.tables.archives import explained, open_file, open_member, refuse_bomb, zip_members
 from windcast.inputs.files.tables.delimited import Opener, delimited_table
 from windcast.inputs.files.tables.header import NoTableError
 from windcast.inputs.files.tables.table import Origin, Table
@@ -57,6 +57,7 @@ class Formats(ExitStack):
     def _tables(self, opener: Opener, origin: Origin, path: Path | None, config: Config) -> Iterator[Found]:
         with opener() as file:
             start = file.read(512)
+            refuse_bomb(file)
             stored = path if file.seekable() else None
         if not start.startswith((_ZIP, _PARQUET)):
             yield origin, partial(self._text, opener, origin, start, config)

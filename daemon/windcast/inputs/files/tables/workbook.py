@@ -18,6 +18,7 @@ from windcast.inputs.files.notes import Notes, listed, printable, quoted
 from windcast.inputs.files.numbers import StoredNumber
 from windcast.inputs.files.tables.header import HEAD_ROWS, find_header
 from windcast.inputs.files.tables.table import Block, Origin, Row, Table, blocks_of
+from windcast.inputs.files.words import LONGEST_LABEL
 
 _DEFAULT_NAME = re.compile(r"(sheet|tabelle|feuil|hoja|foglio|blad|ark|data|daten|export) ?\d*", re.IGNORECASE)
 _MOST_ROWS = 1 << 20  # Excel's own limit.
@@ -49,7 +50,7 @@ def sheet_table(path: Path, sheet: str, origin: Origin, settings: FilesConfig) -
 
     def read(columns: Sequence[int], notes: Notes) -> Iterator[Block]:
         # Cells keep their columns in a sheet, so a remark beside the table or an empty end of a row does no harm.
-        padded = ((row + [""] * width)[:width] for row in islice(rows(), header.skip, None))
+        padded = ((row + [""] * width)[:width] if row else row for row in islice(rows(), header.skip, None))
         return blocks_of(enumerate(padded, start=header.skip + 1), width, columns, origin.label, notes)
 
     return Table(origin, header.columns, header.preamble, read)
@@ -87,4 +88,4 @@ def _text(value: object) -> str:
     if isinstance(value, datetime):
         # A time is stored as a fraction of a day, and a column that was filled down drifts by milliseconds.
         return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
-    return str(value)
+    return str(value)[:LONGEST_LABEL]
