@@ -58,7 +58,7 @@ def run_backtest(
 
         history = History(config, telemetry, weather)
         engine = Engine(config)
-        stack.callback(getattr(engine, "close", lambda: None))
+        stack.callback(engine.close)
         buffer = BlockBuffer(consume)
         steps = first = last = 0
         for item in history:

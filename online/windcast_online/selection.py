@@ -17,19 +17,19 @@ class FeatureSelector(Stateful):
     one at a time, the smallest standardised coefficient of a ridge fit. `none` keeps all.
     """
 
-    _learned = ("target_deviation", "_moments", "_mean", "_factor", "_steps", "_choose_at")
+    _learned = ("target_deviation", "_moments", "mean", "factor", "_steps", "_choose_at")
 
     def __init__(self, n_features: int, count: int, method: str, forgetting: float) -> None:
         self._count, self._method, self._forgetting = count, method, forgetting
         self._moments = np.zeros((n_features + 2, n_features + 2))  # of (1, features, target)
-        self._mean, self._factor = np.zeros((2, n_features))
+        self.mean, self.factor = np.zeros((2, n_features))
         self.target_deviation = 0.01
         self._steps = 0
         self._choose_at = 32
 
     @property
     def chosen(self) -> Ints:
-        return np.flatnonzero(self._factor)
+        return np.flatnonzero(self.factor)
 
     def update(self, x: Floats, y: Floats, weight: Floats) -> None:
         rows = np.empty((len(x), len(self._moments)))
@@ -39,13 +39,13 @@ class FeatureSelector(Stateful):
         self._steps += 1
         if self._steps >= self._choose_at:
             self._choose_at += min(self._steps, _LONGEST_WAIT)
-            self._choose()
+            self.choose()
 
     def transform(self, x: Floats) -> Floats:
         """Standardised rows, zero in the features left out, with the same length however many are kept."""
-        return ((x - self._mean) * self._factor).clip(-4, 4)
+        return ((x - self.mean) * self.factor).clip(-4, 4)
 
-    def _choose(self) -> None:
+    def choose(self) -> None:
         mean = self._moments[0, 1:] / self._moments[0, 0]
         covariance = self._moments[1:, 1:] / self._moments[0, 0] - np.outer(mean, mean)
         deviation = np.sqrt(covariance.diagonal().clip(1e-10))
@@ -56,6 +56,6 @@ class FeatureSelector(Stateful):
         while self._method == "recursive" and len(kept) > self._count:
             coef = np.linalg.solve(correlation[np.ix_(kept, kept)] + 0.05 * np.eye(len(kept)), correlation[kept, -1])
             kept = np.delete(kept, np.abs(coef).argmin())
-        self._mean[:], self._factor[:] = mean[:-1], 0.0
-        self._factor[kept] = math.sqrt(self._count / max(len(kept), self._count)) / deviation[kept]
+        self.mean[:], self.factor[:] = mean[:-1], 0.0
+        self.factor[kept] = math.sqrt(self._count / max(len(kept), self._count)) / deviation[kept]
         self.target_deviation = max(float(deviation[-1]), 1e-3)

@@ -2,21 +2,31 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from windcast_online.arrays import Floats, Ints
 from windcast_online.graph import partition, to_kilometres
+from windcast_online.presets import PRESETS
 
 WEATHER_BEHIND = 1
 """Steps of weather forecast that the model reads before the origin..."""
 WEATHER_BEYOND = 4
 """...and after the last horizon."""
 
+_QIN_NETWORKS = ("siso", "simo", "miso", "mimo")
+_CHOICES = {
+    "svr_selection": ("univariate", "recursive", "none"),
+    "combine": ("stack", "mean", "daily_ridge"),
+    "error_density": ("epanechnikov", "gaussian", "normal"),
+    "lv_penalty": ("lasso", "ridge"),
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The defaults serve every farm; docs/model.md explains each."""
+    """The defaults serve every farm; docs/model.md and docs/papers.md explain each."""
 
     experts: tuple[str, ...] = ("ridge", "lasso")
     network: bool = True
@@ -31,15 +41,40 @@ class Settings:
     recalibration: bool = True
     drift: bool = True
     svr_selection: str = "univariate"
-    """univariate, recursive or none."""
+    combine: str = "stack"
+    shifts: bool = True
+    errors_by_level: bool = True
+    error_density: str = "epanechnikov"
+    laplacian: bool = True
+    retrain_days: float = 10.0
+    training_days: float = 365.0
+    lv_penalty: str = "lasso"
+    zhou_clusters: int = 6
+    qin_networks: tuple[str, ...] = _QIN_NETWORKS
 
     def __post_init__(self) -> None:
         if not self.experts or len(set(self.experts)) < len(self.experts):
             raise ValueError("experts must name at least one expert, and each only once")
         if not self.half_life >= 100 or self.neighbourhood < 1 or self.error_window < 1:
             raise ValueError("half_life must be at least 100, and neighbourhood and error_window at least 1")
-        if self.svr_selection not in ("univariate", "recursive", "none"):
-            raise ValueError("svr_selection must be univariate, recursive or none")
+        for key, choices in _CHOICES.items():
+            if getattr(self, key) not in choices:
+                raise ValueError(f"{key} must be {', '.join(choices[:-1])} or {choices[-1]}")
+        if not all(1 <= days <= 3650 for days in (self.retrain_days, self.training_days)) or self.zhou_clusters < 1:
+            raise ValueError("retrain_days and training_days must be from 1 to 3650, and zhou_clusters at least 1")
+        if not 0 < len(self.qin_networks) == len(set(self.qin_networks) & set(_QIN_NETWORKS)):
+            raise ValueError(f"qin_networks must name at least one of {', '.join(_QIN_NETWORKS)}, and each only once")
+
+    @classmethod
+    def preset(cls, name: str, **overrides: Any) -> Self:
+        """A paper's own configuration.
+
+        >>> Settings.preset("lv", lv_penalty="ridge").experts
+        ('lv',)
+        """
+        if name not in PRESETS:
+            raise ValueError(f"there is no preset {name!r}; choose from {', '.join(PRESETS)}")
+        return cls(**(PRESETS[name] | overrides))
 
     def forgetting(self, share: float = 1.0) -> float:
         """The factor per step for a model with that share of the half-life."""
@@ -100,6 +135,9 @@ class Layout:
         by_order = np.arange(self.n_sites, dtype=np.float64)[:, None]
         points = by_order if self.coordinates is None else to_kilometres(self.coordinates)
         return partition(points, self.settings.neighbourhood)
+
+    def steps_in(self, days: float) -> int:
+        return max(round(days * 86400 / self.step_seconds), 1)
 
     def gate(self, level: Floats) -> Floats:
         """Where levels lie among the `GATE_KNOTS` at which a linear model's coefficients are learned."""

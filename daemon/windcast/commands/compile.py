@@ -18,8 +18,11 @@ def compile_kernels() -> None:
     from windcast.config.model import ExpertName, ModelConfig
     from windcast.records import iso_time
     from windcast.simulation import simulated_config
+    from windcast_online.presets import PRESETS
 
-    config = simulated_config(3).model_copy(update={"model": ModelConfig(experts=get_args(ExpertName))})
+    # The papers' own experts compile in their worker processes, where no forecast waits for it.
+    experts = tuple(name for name in get_args(ExpertName) if name not in PRESETS)
+    config = simulated_config(3).model_copy(update={"model": ModelConfig(experts=experts)})
     times = [iso_time(step * config.farm.step_seconds) for step in range(300)]
     with tempfile.TemporaryDirectory() as folder:
         telemetry, weather = Path(folder, "telemetry.csv"), Path(folder, "weather.csv")

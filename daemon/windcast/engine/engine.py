@@ -90,6 +90,11 @@ class Engine:
         finally:
             self.set_state(state)
 
+    def close(self) -> None:
+        """End any worker processes. Safe to call twice."""
+        for model in self._models.values():
+            model.forecaster.close()
+
     def diagnostics(self) -> dict[str, Diagnostics]:
         """By target signal. Costs about as much as a step."""
         return {target: model.forecaster.diagnostics() for target, model in self._models.items()}
@@ -132,6 +137,6 @@ def _model(config: Config, target: Target, first_series: int) -> _Model:
         quantiles=farm.quantiles,
         coordinates=None if np.isnan(coordinates).any() else coordinates,
         ramp=farm.ramp,
-        settings=Settings(**config.model.model_dump()),
+        settings=Settings(**config.model.model_dump(exclude={"preset"})),
     )
     return _Model(forecaster, np.array(rows), first_series)

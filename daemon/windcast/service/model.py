@@ -36,11 +36,15 @@ class DurableModel:
         self._saved = journal.calls.last
         self._replay_seconds = 0.0
         self.engine = Engine(config)
-        if not self._restore():
-            self._relearn()
+        try:
+            if not self._restore():
+                self._relearn()
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
-        getattr(self.engine, "close", lambda: None)()
+        self.engine.close()
 
     def advance(self, step: Step) -> Forecasts | None:
         """Store a closed step and learn from it. None if the engine failed."""

@@ -4,6 +4,11 @@ from collections.abc import Callable
 
 from windcast_online.experts.dictionary import DictionaryExpert
 from windcast_online.experts.lasso import LassoExpert
+from windcast_online.experts.papers.alhajj import AlhajjExpert
+from windcast_online.experts.papers.lv import LvExpert
+from windcast_online.experts.papers.qin import QinExpert
+from windcast_online.experts.papers.zhang import ZhangExpert
+from windcast_online.experts.papers.zhou import ZhouExpert
 from windcast_online.experts.protocol import Expert
 from windcast_online.experts.regimes import RegimeExpert
 from windcast_online.experts.ridge import RidgeExpert
@@ -16,4 +21,9 @@ EXPERTS: dict[str, Callable[[Layout], Expert]] = {
     "dictionary": DictionaryExpert,
     "regimes": RegimeExpert,
     "svr": SvrExpert,
+    "lv": LvExpert,
+    "zhang": ZhangExpert,
+    "zhou": ZhouExpert,
+    "alhajj": AlhajjExpert,
+    "qin": QinExpert,
 }

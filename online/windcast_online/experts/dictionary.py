@@ -23,14 +23,15 @@ class DictionaryExpert(Stateful):
 
     def __init__(self, layout: Layout) -> None:
         self._forgetting = layout.settings.forgetting(0.05)
+        smoothing = 5e-5 * layout.settings.laplacian
         self._models = [
-            OnlineDictionary(layout.n_sites, 12, stack=3, l1=0.025, l2=0.95, smoothing=5e-5, links=layout.links)
+            OnlineDictionary(layout.n_sites, 12, stack=3, l1=0.025, l2=0.95, smoothing=smoothing, links=layout.links)
             for _ in layout.horizons
         ]
 
     def learn(self, present: Present, lesson: Lesson) -> None:
         frame = lesson.frame
-        vectors = _stacked(frame, np.where(lesson.weight > 0, frame.level + lesson.change, np.nan))
+        vectors = stacked(frame, np.where(lesson.weight > 0, frame.level + lesson.change, np.nan))
         for model, vector, weight in zip(self._models, vectors, lesson.weight, strict=True):
             if weight.any():
                 model.forgetting = self._forgetting**lesson.haste
@@ -38,10 +39,10 @@ class DictionaryExpert(Stateful):
                 model.update(vector)
 
     def predict(self, present: Present, frame: Frame) -> Floats:
-        vectors = _stacked(frame, np.full(frame.level.shape, np.nan))
+        vectors = stacked(frame, np.full(frame.level.shape, np.nan))
         steps = np.array([model.reconstruct(y).reshape(3, -1) for model, y in zip(self._models, vectors, strict=True)])
         return (steps[:, 2] - steps[:, 1])[..., None]
 
 
-def _stacked(frame: Frame, target: Floats) -> Floats:
+def stacked(frame: Frame, target: Floats) -> Floats:
     return np.hstack([frame.level - frame.features[..., _CHANGE], frame.level, target])

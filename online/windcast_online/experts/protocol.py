@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
-from windcast_online.arrays import Bools, Floats, Ints, State
+from windcast_online.arrays import Bools, Bytes, Floats, Ints, State
 from windcast_online.graph import Graph
 
 
@@ -24,6 +24,8 @@ class Present(NamedTuple):
     outlook: Floats
     """(site, lead): the levels that the weather forecast implies at `Layout.leads`, or NaN."""
     graph: Graph
+    flags: Bytes
+    """(site,): bits of `FLAGS`."""
 
 
 class Frame(NamedTuple):
@@ -57,7 +59,8 @@ class Lesson(NamedTuple):
 class Expert(Protocol):
     """Forecasts the change from the latest level, so that an untrained expert is persistence.
 
-    At each step `learn` is called once, and then `predict`, which changes no state.
+    At each step `learn` is called once, and then `predict`, which changes no state. One that holds a process
+    also has `close`.
     """
 
     n_voices: int

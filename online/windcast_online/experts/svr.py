@@ -35,7 +35,7 @@ class SvrExpert(Stateful):
 
     def __init__(self, layout: Layout) -> None:
         settings, rng = layout.settings, np.random.default_rng(0)
-        self._shifts = 2
+        self._shifts = 2 if settings.shifts else 1
         models = self._shifts * len(layout.horizons)
         self._selectors = [
             FeatureSelector(len(_CANDIDATES), _SELECTED, settings.svr_selection, settings.forgetting())

@@ -8,6 +8,7 @@ from windcast_online import features
 from windcast_online.arrays import Bools, Bytes, Floats, Ints
 from windcast_online.drift import DriftWatch
 from windcast_online.experts.network import NetworkExpert
+from windcast_online.experts.papers.stacks import COMBINERS
 from windcast_online.experts.protocol import Frame, Lesson, Present
 from windcast_online.farm.fences import Fences
 from windcast_online.farm.panel import Panel, checked, report_failure
@@ -45,7 +46,9 @@ class Ensemble(Stateful):
         self.network_resets = 0
         self._network = NetworkExpert(layout, self.panel.n_voices) if settings.network else None
         penalty = _STACK_PENALTY * layout.horizons * sites**0.5
-        self._stack, self._blend = Stack(self.panel.n_voices, penalty), Stack(2, penalty)
+        other = COMBINERS.get(settings.combine)
+        self._stack = other(layout, self.panel.n_voices) if other else Stack(self.panel.n_voices, penalty)
+        self._blend = Stack(2, penalty)
         self._forgetting = settings.forgetting(_STACK_MEMORY)
         self._scale = ErrorScale(layout)
         self._fences = Fences(len(layout.horizons), layout.error_window) if settings.cleaning else None

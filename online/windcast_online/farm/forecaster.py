@@ -108,7 +108,9 @@ class Forecaster(Stateful):
             index, day, history.levels, trusted, screened.readings, screened.flags, weather, self._screen.curve.mean,
             graph,
         )  # fmt: skip
-        present = Present(index, day, history.levels, trusted, screened.readings, self._features.outlook, graph)
+        present = Present(
+            index, day, history.levels, trusted, screened.readings, self._features.outlook, graph, screened.flags
+        )
         slots, due = self._calendar.turn(index)
         estimate = self._ensemble.step(present, values, slots, due, screened.flags)
         self._intervals.learn(slots, due, screened.free[None].repeat(len(slots), 0))
@@ -120,6 +122,10 @@ class Forecaster(Stateful):
         """Take late readings of an earlier step, for use in later lags."""
         lag = self._index - int(time // self._layout.step_seconds)
         self._history.revise(lag, self._screen.late_levels(self._as_readings(readings)))
+
+    def close(self) -> None:
+        """End the worker processes of the experts that have them. The model can still be used, and closed again."""
+        self._ensemble.panel.close()
 
     def diagnostics(self) -> Diagnostics:
         ensemble = self._ensemble

@@ -30,8 +30,8 @@ class Imputer(Stateful):
         sites = layout.n_sites
         self._located = layout.coordinates is not None
         self._dictionary = OnlineDictionary(
-            sites, min(1 + sites // 3, 12), smoothing=2.5e-4, forgetting=layout.settings.forgetting(0.1),
-            links=layout.links,
+            sites, min(1 + sites // 3, 12), smoothing=2.5e-4 * layout.settings.laplacian,
+            forgetting=layout.settings.forgetting(0.1), links=layout.links,
         )  # fmt: skip
         if layout.coordinates is not None:
             self._dictionary.set_graph(Graph.from_coordinates(layout.coordinates, layout.links))

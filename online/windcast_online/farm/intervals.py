@@ -7,6 +7,7 @@ from scipy.special import logit, ndtri
 
 from windcast_online.arrays import Bools, Floats, Ints
 from windcast_online.compiled import kernel
+from windcast_online.experts.papers.normal import NormalTable
 from windcast_online.farm.ensemble import Estimate
 from windcast_online.farm.pending import Calendar
 from windcast_online.kde import ErrorTable
@@ -15,6 +16,7 @@ from windcast_online.state import Stateful
 
 _POWER_KNOTS = np.array([0.0, 0.005, 0.02, 0.06, 0.15, 0.35, 0.6, 0.8, 0.92, 0.98, 1.0])
 _WIND_KNOTS = np.array([0.3, 1.0, 2.0, 4.0, 8.0, 16.0]) / Layout.WIND_UNIT
+_ONE_KNOT = np.array([0.0, 1e9])  # Every level is at the first.
 _POWER_THIRDS, _WIND_THIRDS = (1 / 3, 2 / 3), (2.0 / Layout.WIND_UNIT, 6.0 / Layout.WIND_UNIT)
 
 # Rows of the offsets: one for all, one per shift and third of the range, and one for estimated origins.
@@ -40,12 +42,16 @@ class Intervals(Stateful):
     def __init__(self, layout: Layout, calendar: Calendar, n_series: int) -> None:
         horizons, self._levels, self._top = len(layout.horizons), layout.levels, layout.top
         self._knots = _POWER_KNOTS if layout.is_power else _WIND_KNOTS
+        if not layout.settings.errors_by_level:
+            self._knots = _ONE_KNOT
+        self._shifts, density = layout.settings.shifts, layout.settings.error_density
         self._thirds = _POWER_THIRDS if layout.is_power else _WIND_THIRDS
         self._prior, self._normal = 0.75 * logit(layout.levels), ndtri(layout.levels)
         # Each horizon has a cell per shift and knot, and then one that pools them.
         cells = horizons * (2 * len(self._knots) + 1)
         window = layout.error_window if n_series > 1 else layout.settings.error_window
-        self._table = ErrorTable(cells, layout.levels, window=window, refresh=0.04)
+        table = NormalTable if density == "normal" else ErrorTable
+        self._table = table(cells, layout.levels, window=window, refresh=0.04, gaussian=density == "gaussian")
         self._offsets = np.zeros((horizons, _ESTIMATED + 1, len(layout.levels)))
         self._stretches = np.ones((horizons, _ESTIMATED + 1))
         self._shares = np.full(horizons, 0.3)
@@ -64,6 +70,7 @@ class Intervals(Stateful):
     def issue(self, estimate: Estimate, doubt: Floats, day: bool, slots: Ints | None) -> Floats:
         """Return (horizon, series, quantile), and keep them in `slots`. `doubt` is the variance of each origin."""
         mean, scale, network = estimate
+        day = day and self._shifts
         kept = np.empty((*mean.shape, self._kept.shape[2]))
         _issue(
             mean, scale, np.empty((0, 0, 0)) if network is None else network, doubt, int(day), self._knots,

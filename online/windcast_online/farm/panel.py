@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from windcast_online.arrays import Floats, State
 from windcast_online.experts import EXPERTS
-from windcast_online.experts.protocol import Frame, Lesson, Present
+from windcast_online.experts.batch.expert import BatchExpert
+from windcast_online.experts.protocol import Expert, Frame, Lesson, Present
 from windcast_online.settings import Layout
 from windcast_online.state import Stateful, section
 
@@ -44,9 +45,14 @@ class Panel(Stateful):
             except Exception:
                 self.resets[number] += 1
                 report_failure(name, int(self.resets[number]))
+                _close(expert)
                 self.experts[name] = EXPERTS[name](self._layout)
         level = frame.level[..., None]
         return np.minimum(np.maximum(voices, -level), self._layout.top - level)
+
+    def close(self) -> None:
+        for expert in self.experts.values():
+            _close(expert)
 
     def get_state(self) -> State:
         parts = {f"{name}.{key}": array for name, one in self.experts.items() for key, array in one.get_state().items()}
@@ -56,6 +62,11 @@ class Panel(Stateful):
         super().set_state(state)
         for name, expert in self.experts.items():
             expert.set_state(section(state, name))
+
+
+def _close(expert: Expert) -> None:
+    if isinstance(expert, BatchExpert):
+        expert.close()
 
 
 def report_failure(name: str, count: int) -> None:

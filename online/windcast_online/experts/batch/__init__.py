@@ -1,0 +1,1 @@
+"""What experts share that are fitted to a window of history, in a worker process."""
