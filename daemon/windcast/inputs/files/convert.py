@@ -30,25 +30,9 @@ PLAUSIBLE = {
 _RUBBISH = 1e12
 _ALWAYS_MISSING = (-9999, -9999.9, -9999.99, -99999)
 # Loggers' other codes, which count as such only where the signal cannot have that value.
-_CODES = (
-    -7999,
-    -6999,
-    -999.99,
-    -999.9,
-    -999,
-    -99.99,
-    -99.9,
-    -99,
-    99,
-    99.9,
-    999,
-    999.9,
-    6999,
-    7999,
-    9999,
-    9999.9,
-    99999,
-)
+_CODES = [
+    sign * code for code in (99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999) for sign in (1, -1)
+]
 
 
 class Converter:

@@ -18,7 +18,7 @@ from windcast.inputs.files.notes import Notes, listed, quoted
 from windcast.inputs.files.numbers import WORDS, read_numbers
 from windcast.inputs.files.tables.table import Block
 from windcast.inputs.files.times.columns import TimeColumns
-from windcast.inputs.files.times.stamps import ORDERS, Stamp, from_datetime, read_stamp
+from windcast.inputs.files.times.stamps import ORDERS, Stamp, from_datetime, read_iso_stamps, read_stamp
 from windcast.inputs.files.times.zones import to_utc
 
 _UNKNOWN = -2
@@ -39,13 +39,11 @@ class Rows:
     """Whether any stamp lacked an offset."""
 
 
-def _per_cell(cells: Sequence[str], read: Callable[[str], Any], dtype: type) -> NDArray[Any]:
+def _per_cell(cells: Sequence[str], read: Callable[[list[str]], Any]) -> NDArray[Any]:
     """Read each distinct text once: a long table repeats its times and sites."""
-    places = dict.fromkeys(cells, 0)
-    for place, cell in enumerate(places):
-        places[cell] = place
-    distinct: NDArray[Any] = np.array(list(map(read, places)), dtype=dtype)
-    return distinct[np.fromiter(map(places.__getitem__, cells), np.intp, len(cells))]
+    distinct = list(dict.fromkeys(cells))
+    places = dict(zip(distinct, range(len(distinct)), strict=True))
+    return np.asarray(read(distinct))[np.fromiter(map(places.__getitem__, cells), np.intp, len(cells))]
 
 
 class RowReader:
@@ -108,7 +106,9 @@ class RowReader:
         arrays["sites"] = self._site_of_rows(block, keep)
         arrays["tags"] = np.zeros(size, dtype=np.int64)
         if frame.tag is not None:
-            arrays["tags"] = _per_cell(block.cells[frame.tag], lambda tag: self._tags.get(tag.strip(), -1), np.int64)
+            arrays["tags"] = _per_cell(
+                block.cells[frame.tag], lambda tags: [self._tags.get(t.strip(), -1) for t in tags]
+            )
             keep &= arrays["tags"] >= 0
         for at in self._columns:
             arrays[at], unreadable = read_numbers(block.cells[at], self._marks[at], self._words[at])
@@ -117,8 +117,8 @@ class RowReader:
                 fate = f"in column {quoted(self._table.headings[at])} read as missing, for not being a number"
                 self._tally("cell", fate, block.lines[unreadable[0]], block.cells[at][unreadable[0]], len(unreadable))
         if frame.quality is not None:
-            verdicts = block.cells[frame.quality]
-            bad = np.flatnonzero(_per_cell(verdicts, lambda text: text.strip().lower().startswith("bad"), bool) & keep)
+            verdicts = _per_cell(block.cells[frame.quality], lambda texts: [t.strip()[:3].lower() for t in texts])
+            bad = np.flatnonzero((verdicts == "bad") & keep)
             if len(bad):
                 arrays[frame.value][bad] = np.nan
                 self._tally("value", "of bad quality read as missing", block.lines[bad[0]], count=len(bad))
@@ -141,7 +141,11 @@ class RowReader:
                 self._order = late_date_order(self._frame, block.lines[texts.index(text)], text)
             return read_stamp(text, self._order or "dmy", columns.compact) or _NO_STAMP
 
-        stamps = _per_cell(texts, read, np.float64)
+        def read_all(distinct: list[str]) -> NDArray[np.float64]:
+            plain = None if self._config.files.time_format else read_iso_stamps(distinct)
+            return np.array(list(map(read, distinct)), dtype=np.float64) if plain is None else plain
+
+        stamps = _per_cell(texts, read_all)
         for row in np.flatnonzero(np.isnan(stamps[:, 0]) & keep).tolist():
             keep[row] = False
             self._explain_timeless(block, row, texts[row])
@@ -166,7 +170,7 @@ class RowReader:
             site = self._sites.named(label)
             return (WHOLE_FARM if self._weather and not label.strip() else _UNKNOWN) if site is None else site
 
-        sites = _per_cell(cells, read, np.int64)
+        sites = _per_cell(cells, lambda labels: list(map(read, labels)))
         strangers = np.flatnonzero((sites == _UNKNOWN) & keep).tolist()
         self._stranger_rows += len(strangers)
         if len(self._strangers) < _MOST_NAMES_LISTED:

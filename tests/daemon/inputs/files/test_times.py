@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.support.exports import START, config, expected, long_text, read, records, write
 from windcast.errors import InputError
 from windcast.inputs.files import parse_time
-from windcast.inputs.files.times.stamps import ORDERS, read_stamp
+from windcast.inputs.files.times.stamps import ORDERS, read_iso_stamps, read_stamp
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150)
 ROWS = records()
@@ -64,6 +64,14 @@ def test_any_text_is_a_time_in_range_or_none(text, order):
 )
 def test_impossible_stamps(text):
     assert read_stamp(text, "dmy") is None
+
+
+@seeded
+@given(st.tuples(*(st.integers(0, most) for most in (99, 13, 32, 25, 61, 61))), st.sampled_from(["", "Z"]))
+def test_stamps_read_all_at_once_are_those_read_singly(parts, zone):
+    text = "20{:02}-{:02}-{:02} {:02}:{:02}:{:02}".format(*parts) + zone
+    found = read_iso_stamps([text])
+    assert (None if found is None else tuple(found[0])) == read_stamp(text, "dmy") or parts[3:] == (24, 0, 0)
 
 
 def test_midnight_as_24_00_and_foreign_months():

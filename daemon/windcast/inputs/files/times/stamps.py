@@ -2,9 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from windcast.inputs.files.numbers import read_number
 from windcast.inputs.files.words import fold
@@ -46,6 +50,7 @@ _DATE = re.compile(
     r"(?:[-/. 月]\s?|,\s?)(?:\d{4}|\d\d?)(?!\d)[日.]?)(?:[t_:-]|,?\s+(?:-\s+|at\s+)?|$)(.*)"
 )
 _COMPACT = re.compile(r"((?:19|20)\d{6})(\d\d(?:\d\d){0,2})?(?:\.0)?")
+_PLAIN_ISO = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\dZ?)?", re.ASCII)
 _CLOCK_FIRST = re.compile(r"(\d\d?:\d\d(?::\d\d)?(?:\s*[ap]m)?),?\s+(.{6,})")
 
 
@@ -171,6 +176,17 @@ def _read(text: str, order: str, compact: bool) -> Stamp | None:
         return _from_number(text)
     day, clock = day_number(parts[0], order), time_of_day(parts[1])
     return None if day is None or clock is None else Stamp(day * DAY + clock.seconds, clock.absolute)
+
+
+def read_iso_stamps(texts: Sequence[str]) -> NDArray[np.float64] | None:
+    """The `Stamp` of each text as a row, all at once. None unless all are plain ISO 8601, local or with a Z."""
+    if not all(map(_PLAIN_ISO.fullmatch, texts)):
+        return None
+    try:
+        seconds = np.array([text[:19] for text in texts], dtype="datetime64[s]").astype(np.float64)
+    except ValueError:
+        return None
+    return np.column_stack([seconds, [len(text) > 19 for text in texts]])
 
 
 def from_datetime(moment: datetime) -> Stamp:
