@@ -12,7 +12,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    return _compile(function, {"contract", "arcp"})
+    return _compile(function, {"contract"})
 
 
 def summing_kernel(function: _Function) -> _Function:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from windcast_online.arrays import Ints, Singles, State
+from windcast_online.arrays import Floats, Ints, Singles, State
 from windcast_online.compiled import kernel
 from windcast_online.state import Stateful, entry
 
+_NOISE_ROWS = 1024
 _STEPS_PER_UNIT = np.float32(32)  # inputs lie within ±4, and are kept in a byte each
 
 
@@ -21,7 +22,10 @@ class Replay(Stateful):
 
     _learned = ("_counters",)
 
-    def __init__(self, capacity: int, n_inputs: int, n_targets: int) -> None:
+    def __init__(self, capacity: int, jitter: Floats, n_targets: int) -> None:
+        """`jitter` is the deviation of the noise that each input gets when it is drawn."""
+        n_inputs = len(jitter)
+        self._noise = np.random.default_rng(0).normal(0, jitter, (_NOISE_ROWS, n_inputs)).astype(np.float32)
         self._inputs = np.zeros((capacity, n_inputs), np.int8)
         self._sites = np.zeros(capacity, np.int16)
         self._targets = np.zeros((capacity, n_targets), np.float32)
@@ -36,7 +40,7 @@ class Replay(Stateful):
 
     def draw(self, inputs: Singles, sites: Ints, targets: Singles) -> None:
         """Fill a batch with random rows."""
-        _draw(self._inputs, self._sites, self._targets, self._counters, inputs, sites, targets)
+        _draw(self._inputs, self._sites, self._targets, self._counters, self._noise, inputs, sites, targets)
 
     def get_state(self) -> State:
         return super().get_state() | {name: rows[: len(self)].copy() for name, rows in self._columns().items()}
@@ -79,12 +83,12 @@ def _add(
 @kernel
 def _draw(
     kept_inputs: NDArray[np.int8], kept_sites: NDArray[np.int16], kept_targets: Singles, counters: Ints,
-    inputs: Singles, sites: Ints, targets: Singles,
+    noise: Singles, inputs: Singles, sites: Ints, targets: Singles,
 ) -> None:  # fmt: skip
     for row in range(len(inputs)):
-        slot = int(_random(counters) * counters[0])
+        slot, shake = int(_random(counters) * counters[0]), int(_random(counters) * len(noise))
         for j in range(inputs.shape[1]):
-            inputs[row, j] = np.float32(kept_inputs[slot, j]) / _STEPS_PER_UNIT
+            inputs[row, j] = np.float32(kept_inputs[slot, j]) / _STEPS_PER_UNIT + noise[shake, j]
         sites[row] = kept_sites[slot]
         for j in range(targets.shape[1]):
             targets[row, j] = kept_targets[slot, j]

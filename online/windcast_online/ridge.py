@@ -10,6 +10,8 @@ from windcast_online.arrays import Floats, Ints, as_floats
 from windcast_online.compiled import kernel, summing_kernel
 from windcast_online.state import Stateful
 
+_BLOCK = 32
+
 
 class RidgeBank(Stateful):
     """Independent ridge models, each learning many rows a step, whose coefficients vary along a gate.
@@ -20,7 +22,7 @@ class RidgeBank(Stateful):
     With `variance_floor`, a penalty counts pseudo-observations of each standardised feature; without, it is absolute.
     """
 
-    _learned = ("coef", "_gram", "_moment", "_weight", "_gain", "_steps", "_refit_at")
+    _learned = ("coef", "_gram", "_moment", "_weight", "_rows", "_waiting", "_gain", "_steps", "_refit_at")
 
     def __init__(
         self,
@@ -36,22 +38,30 @@ class RidgeBank(Stateful):
         self._columns, self._variance_floor, self._refit_every = columns, variance_floor, refit_every
         self._penalty = np.tile(np.broadcast_to(penalty.reshape(models, -1), (models, len(columns))), knots)
         self.coef = np.zeros((models, size))
-        self._gram = np.zeros((models, size, size))  # lower triangle
+        self._gram = np.zeros((models, size, size))
         self._moment = np.zeros((models, size))
         self._weight = np.zeros((models, knots))
+        # Rows wait, by the pair of knots that they lie between, to join the sums in one matrix product.
+        pairs, width = max(knots - 1, 1), min(knots, 2) * len(columns)
+        self._rows, self._waiting = np.zeros((models, pairs, _BLOCK, width + 1)), np.zeros((models, pairs), np.int64)
         self._gain = 1.0
         self._steps = 0
         self._refit_at = 1
 
-    def update(self, x: Floats, gate: Floats, y: Floats, weight: Floats, forgetting: float) -> None:
-        """Take (model, row, feature) and three arrays of (model, row). Rows of no weight are skipped."""
+    def update(self, x: Floats, gate: Floats, y: Floats, weight: Floats, forgetting: float) -> bool:
+        """Take (model, row, feature) and three arrays of (model, row), and return whether `coef` was refitted."""
         # New rows gain weight in place of old ones losing it, which spares a pass over the sums.
         self._gain /= forgetting
-        _accumulate(self._gram, self._moment, self._weight, x, self._columns, gate, y, weight, self._gain)
         self._steps += 1
-        if self._steps >= self._refit_at:
+        refit = self._steps >= self._refit_at
+        _accumulate(
+            self._gram, self._moment, self._weight, self._rows, self._waiting, x, self._columns, gate, y, weight,
+            self._gain, refit,
+        )  # fmt: skip
+        if refit:
             self._refit_at = self._steps + min(self._refit_every, 1 + self._steps // 16)
             self._refit()
+        return refit
 
     def predict(self, x: Floats, gate: Floats) -> Floats:
         out = np.empty(gate.shape)
@@ -126,32 +136,44 @@ class RecursiveRidge(Stateful):
 
 
 @kernel
+def _fold(gram: Floats, moment: Floats, rows: Floats, start: int) -> None:
+    products = np.dot(rows.T, rows)
+    width = len(products) - 1
+    for i in range(width):
+        moment[start + i] += products[i, width]
+        sums = gram[start + i, start:]
+        for j in range(width):
+            sums[j] += products[i, j]
+
+
+@kernel
 def _accumulate(
-    gram: Floats, moment: Floats, knot_weight: Floats, x: Floats, columns: Ints, gate: Floats, y: Floats,
-    weight: Floats, gain: float,
+    gram: Floats, moment: Floats, knot_weight: Floats, rows: Floats, waiting: Ints, x: Floats, columns: Ints,
+    gate: Floats, y: Floats, weight: Floats, gain: float, flush: bool,
 ) -> None:  # fmt: skip
-    width = len(columns)
-    gated = np.empty(2 * width)
+    width, gated = len(columns), knot_weight.shape[1] > 1
     for model in range(x.shape[0]):
         for row in range(x.shape[1]):
             if not weight[model, row] > 0:
                 continue
-            knot, w = int(gate[model, row]), gain * weight[model, row]
-            upper = gate[model, row] - knot
+            pair, w = min(int(gate[model, row]), waiting.shape[1] - 1), gain * weight[model, row]
+            upper, root, slot = gate[model, row] - pair, math.sqrt(w), rows[model, pair, waiting[model, pair]]
             for j in range(width):
-                value = x[model, row, columns[j]] if columns[j] >= 0 else 1.0
-                gated[j], gated[width + j] = (1 - upper) * value, upper * value
-            knot_weight[model, knot] += w * (1 - upper)
-            if upper > 0:
-                knot_weight[model, knot + 1] += w * upper
-            start = knot * width
-            for i in range(2 * width if upper > 0 else width):
-                factor = w * gated[i]
-                if factor != 0.0:
-                    moment[model, start + i] += factor * y[model, row]
-                    sums = gram[model, start + i, start:]
-                    for j in range(i + 1):
-                        sums[j] += factor * gated[j]
+                value = root * (x[model, row, columns[j]] if columns[j] >= 0 else 1.0)
+                slot[j] = (1 - upper) * value
+                if gated:
+                    slot[width + j] = upper * value
+            slot[-1] = root * y[model, row]
+            knot_weight[model, pair] += w * (1 - upper)
+            knot_weight[model, pair + gated] += w * upper
+            waiting[model, pair] += 1
+            if waiting[model, pair] == _BLOCK:
+                _fold(gram[model], moment[model], rows[model, pair], pair * width)
+                waiting[model, pair] = 0
+        for pair in range(waiting.shape[1]):
+            if flush and waiting[model, pair]:
+                _fold(gram[model], moment[model], rows[model, pair][: waiting[model, pair]], pair * width)
+                waiting[model, pair] = 0
 
 
 @summing_kernel

@@ -25,7 +25,7 @@ def test_learns_the_known_mean_and_quantiles_of_each_site():
 
 
 def test_the_replay_is_bounded_skips_weightless_rows_and_fades_the_old():
-    replay = Replay(500, 1, 2)
+    replay = Replay(500, np.zeros(1), 2)
     for age in range(2000):
         targets = np.array([[age, 1], [-1, 0]], np.float32)
         replay.add(np.full((2, 1), 0.5, np.float32), np.array([3, 4]), targets, 1.0)

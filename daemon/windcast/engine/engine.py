@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from windcast.engine.weather import WeatherBook
 from windcast.records import Step, WeatherPoint
 from windcast_online import Forecast, Forecaster, Settings
 from windcast_online.arrays import Floats, Ints, State
+from windcast_online.compiled import kernel
 from windcast_online.diagnostics import Diagnostics
 from windcast_online.state import entry, section
 
@@ -76,11 +78,9 @@ class Engine:
                 issued, possible = issued.copy(), first + len(sites) + 1
                 issued[possible : possible + len(sites) + 1] = np.append(forecaster.limited, True)
         self.last_origin = step.start
-        point, quantiles, ramps, actual, status, flags = (np.concatenate([part[i] for part in parts]) for i in range(6))
-        return Forecasts(
-            step.start, day, issued, self._round(actual), status, flags, self._round(point), self._round(quantiles),
-            ramps.round(4),
-        )  # fmt: skip
+        point, quantiles, ramps, actual, status, flags = map(np.concatenate, islice(zip(*parts, strict=True), 6))
+        _round(actual, point, quantiles, ramps, self._powers_of_ten, self._ceilings)
+        return Forecasts(step.start, day, issued, actual, status, flags, point, quantiles, ramps)
 
     def preview(self, step: Step) -> Forecasts:
         """Return what `advance` would, and change nothing. Costs a copy of the state."""
@@ -116,13 +116,25 @@ class Engine:
     def _parts(self) -> dict[str, Forecaster | WeatherBook]:
         return {"weather": self._weather, **{target: model.forecaster for target, model in self._models.items()}}
 
-    def _round(self, values: Floats) -> Floats:
-        by_series = values.T  # a view, with the series last
-        by_series *= self._powers_of_ten
-        np.rint(values, out=values)
-        by_series /= self._powers_of_ten
-        np.minimum(by_series, self._ceilings, out=by_series)
-        return values
+
+@kernel
+def _round(
+    actual: Floats, point: Floats, quantiles: Floats, ramps: Floats, powers_of_ten: Floats, ceilings: Floats
+) -> None:
+    for row in range(len(actual)):
+        actual[row] = _rounded(actual[row], powers_of_ten[row], ceilings[row])
+        for h in range(point.shape[1]):
+            point[row, h] = _rounded(point[row, h], powers_of_ten[row], ceilings[row])
+            for q in range(quantiles.shape[2]):
+                quantiles[row, h, q] = _rounded(quantiles[row, h, q], powers_of_ten[row], ceilings[row])
+            for way in range(2):
+                ramps[row, h, way] = _rounded(ramps[row, h, way], 1e4, 1.0)
+
+
+@kernel
+def _rounded(value: float, power_of_ten: float, ceiling: float) -> float:
+    rounded: float = np.rint(value * power_of_ten) / power_of_ten
+    return ceiling if rounded > ceiling else rounded
 
 
 def _model(config: Config, target: Target, first_series: int) -> _Model:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from windcast_online import features
-from windcast_online.arrays import Floats, Ints
+from windcast_online.arrays import Bools, Floats, Ints
 from windcast_online.compiled import kernel
 from windcast_online.experts.protocol import Frame, Lesson, Present
 from windcast_online.lasso import RecursiveLasso
@@ -34,6 +34,7 @@ class _Neighbourhood(Stateful):
         self.names = [f"{layout.names[site]}: {name}" for name in per_site for site in sites]
         self.names += [f"all sites: {name}" for name in _SHARED]
         self._per_site, self._shared = features.columns(*per_site), features.columns(*_SHARED)
+        self.targets = np.zeros((len(layout.horizons), n_voices * len(sites)))
         self.models = [
             RecursiveLasso(
                 len(self.names), n_voices * len(sites), standardise=True, block=_BLOCK, tolerance=2e-5, max_sweeps=2
@@ -60,22 +61,23 @@ class LassoExpert(Stateful):
         self._steps = 0
 
     def learn(self, present: Present, lesson: Lesson) -> None:
-        change = np.where(lesson.weight > 0, lesson.change, np.nan)
-        due = lesson.weight.sum(1).tolist()
+        forgetting, tune = self._forgetting**lesson.haste, self._steps % (_BLOCK if self._steps < 512 else 64) == 0
         for group in self._neighbourhoods:
-            targets = change.take(group.sites, 1).repeat(self.n_voices, 1)
+            due = _set_targets(lesson.change, lesson.weight, group.sites, group.targets)
             for row, inputs in enumerate(group.inputs(lesson.frame)):
                 model = group.models[row]
-                model.forgetting = self._forgetting**lesson.haste
-                if self._steps < 256 or self._steps % 32 == 0:
+                model.forgetting = forgetting
+                if tune:
                     self._set_penalty(model, int(self._layout.horizons[row]))
                 if due[row]:
-                    model.update(inputs, targets[row])
+                    model.update(inputs, group.targets[row])
         self._steps += 1
 
     def _set_penalty(self, model: RecursiveLasso, horizon: int) -> None:
         """A coefficient must stand a few standard errors from zero; overlapping horizons widen those by √h."""
-        error = model.deviations()[1].reshape(-1, self.n_voices) * math.sqrt(horizon / max(model.weight, 1.0))
+        # Until the first rows are in, the targets' spread is unknown and taken to be large.
+        spread = model.deviations()[1] + (model.weight < 2 * _BLOCK)
+        error = spread.reshape(-1, self.n_voices) * math.sqrt(horizon / max(model.weight, 1.0))
         caution = 1 + 100 / max(model.weight, 1.0)
         model.penalty[:] = (caution * error * _THRESHOLDS).ravel() + 1e-6
 
@@ -97,6 +99,18 @@ class LassoExpert(Stateful):
                 top = np.argsort(-np.abs(effect))[:count]
                 strongest[self._layout.names[site]] = [(group.names[j], float(effect[j])) for j in top if effect[j]]
         return strongest
+
+
+@kernel
+def _set_targets(change: Floats, weight: Floats, sites: Ints, targets: Floats) -> Bools:
+    """Repeat each site's change for every penalty, and return which horizons have anything to learn."""
+    due, voices = np.zeros(len(targets), np.bool_), targets.shape[1] // len(sites)
+    for row in range(len(targets)):
+        for column in range(targets.shape[1]):
+            site = sites[column // voices]
+            targets[row, column] = change[row, site] if weight[row, site] > 0 else np.nan
+            due[row] |= weight[row, site] > 0
+    return due
 
 
 @kernel

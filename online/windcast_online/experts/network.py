@@ -16,6 +16,8 @@ from windcast_online.state import Stateful
 
 _OWN_INPUTS = 5
 _INPUT_GAIN = 0.6
+_JITTER = 0.0
+_SLOW_JITTER = 0.4  # Slow inputs together name a date, by which the network would learn its weather by heart.
 _WIDTH = 64
 _BATCH = 128
 _MEMORY = 200_000  # rows
@@ -36,7 +38,9 @@ class NetworkExpert(Stateful):
         self._top, self._horizons = layout.top, layout.horizons.astype(np.float64)
         self._sites = np.tile(np.arange(layout.n_sites), len(layout.horizons))
         self._network = QuantileNetwork(n_inputs, layout.n_sites, layout.levels, 0.7 * logit(layout.levels), _WIDTH)
-        self._replay = Replay(_MEMORY, n_inputs, 4)
+        jitter = np.full(n_inputs, _JITTER)
+        jitter[features.SLOW] = _SLOW_JITTER
+        self._replay = Replay(_MEMORY, jitter, 4)
         self._kept_share = min(1.0, _KEPT_PER_STEP / rows)
         self._rows_per_step = min(max(_PASSES * rows, _FEWEST_ROWS), _MOST_ROWS)
         self._credit = 0.0
@@ -60,10 +64,13 @@ class NetworkExpert(Stateful):
             self._replay.draw(*self._batch)
             self._network.train(*self._batch)
 
-    def predict(self, frame: Frame, voices: Floats) -> Floats:
-        """Changes by (horizon, site, mean and then each quantile). Quantiles pass a bound where it holds mass."""
-        heads = self._network.predict(self._encode(frame, voices), self._sites).reshape(*frame.level.shape, -1)
-        return frame.base[..., None] + frame.scale[..., None] * heads
+    def predict(self, frame: Frame, voices: Floats) -> tuple[Floats, Floats]:
+        """By (horizon, site): the stack's change beside its own, and quantiles, which pass a bound that holds mass."""
+        heads = self._network.predict(self._encode(frame, voices), self._sites)
+        changes, quantiles = np.empty((*frame.level.shape, 2)), np.empty((*frame.level.shape, heads.shape[1] - 1))
+        if not _decode(heads, frame.level, frame.base, frame.scale, changes, quantiles):
+            raise FloatingPointError("the network's forecast is not finite")
+        return changes, quantiles
 
     def _encode(self, frame: Frame, voices: Floats) -> Singles:
         _encode(
@@ -98,6 +105,19 @@ def _encode(
                 row[n_features + _OWN_INPUTS + j] = 2 * gain * (voices[h, site, j] - base[h, site])
             for j in range(len(row)):  # squashed to within ±4
                 row[j] /= np.sqrt(np.float32(1) + row[j] * row[j] * np.float32(1 / 16))
+
+
+@kernel
+def _decode(heads: Singles, level: Floats, base: Floats, scale: Floats, changes: Floats, quantiles: Floats) -> bool:
+    total = 0.0
+    for h in range(level.shape[0]):
+        for site in range(level.shape[1]):
+            row = heads[h * level.shape[1] + site]
+            changes[h, site, 0], changes[h, site, 1] = base[h, site], base[h, site] + scale[h, site] * row[0]
+            for q in range(len(row) - 1):
+                quantiles[h, site, q] = level[h, site] + base[h, site] + scale[h, site] * row[1 + q]
+                total += row[0] + row[1 + q]
+    return math.isfinite(total)
 
 
 @kernel

@@ -35,7 +35,7 @@ class History(Stateful):
     def update(self, index: int, elapsed: int, screened: Screened, curve: PowerCurve) -> None:
         level = free = screened.free
         trusted = free == free
-        if trusted.all():
+        if np.count_nonzero(trusted) == len(trusted):
             self.variance.fill(0.0)
         else:
             level = self._imputer.fill(free, self.levels[:, 0], self.variance, elapsed)

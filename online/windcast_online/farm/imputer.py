@@ -12,7 +12,7 @@ from windcast_online.settings import Layout
 from windcast_online.state import Stateful
 
 _FOLDS = 8
-_PROBE_EVERY = 2
+_PROBE_EVERY = 3
 _MEMORY = 400.0  # probes per site
 _COUNT, _Y, _R, _YY, _RR, _YR, _DYDY, _DRDR, _DYDR = range(9)
 

@@ -79,7 +79,7 @@ class Intervals(Stateful):
         )  # fmt: skip
         if slots is not None:
             self._kept[slots] = kept
-        return kept[..., _KEPT : _KEPT + len(self._levels)]
+        return kept[..., _KEPT : _KEPT + len(self._levels)].copy()
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windcast_online.arrays import Floats, State
+from windcast_online.compiled import kernel
 from windcast_online.experts import EXPERTS
 from windcast_online.experts.batch.expert import BatchExpert
 from windcast_online.experts.protocol import Expert, Frame, Lesson, Present
@@ -41,14 +42,17 @@ class Panel(Stateful):
         for number, (name, expert) in enumerate(self.experts.items()):
             try:
                 expert.learn(present, lesson)
-                voices[..., self.columns[name]] = checked(expert.predict(present, frame))
+                said = np.ascontiguousarray(expert.predict(present, frame), np.float64)
+                if said.shape != (*frame.level.shape, expert.n_voices):
+                    raise ValueError(f"a forecast has shape {said.shape}")
+                if not _admit(said, frame.level, self._layout.top, voices, self.columns[name].start):
+                    raise FloatingPointError("a forecast is NaN or far out of range")
             except Exception:
                 self.resets[number] += 1
                 report_failure(name, int(self.resets[number]))
                 _close(expert)
                 self.experts[name] = EXPERTS[name](self._layout)
-        level = frame.level[..., None]
-        return np.minimum(np.maximum(voices, -level), self._layout.top - level)
+        return voices
 
     def close(self) -> None:
         for expert in self.experts.values():
@@ -74,8 +78,13 @@ def report_failure(name: str, count: int) -> None:
         log.exception("the %s expert starts afresh after its failure number %d", name, count)
 
 
-def checked(changes: Floats) -> Floats:
-    flat = changes.ravel()
-    if not flat @ flat < 1e4 * len(flat):
-        raise FloatingPointError("a forecast is NaN or far out of range")
-    return changes
+@kernel
+def _admit(said: Floats, level: Floats, top: float, voices: Floats, start: int) -> bool:
+    for change in said.flat:
+        if not abs(change) < 100:
+            return False
+    for h in range(said.shape[0]):
+        for site in range(said.shape[1]):
+            for voice in range(said.shape[2]):
+                voices[h, site, start + voice] = min(max(said[h, site, voice], -level[h, site]), top - level[h, site])
+    return True

@@ -59,7 +59,7 @@ class Publisher(Stateful):
         self._levels, self._odds, self._published, self._ramp = layout.levels, logit(layout.levels), published, ramp
         self._total = Total(layout, calendar) if layout.is_power else None
         self._units = np.append(layout.units, layout.units.sum()) if layout.is_power else layout.units
-        self._uncapped = np.ones(layout.n_sites)
+        self._uncapped = np.full(layout.n_sites, layout.top)
         self._experience = np.zeros(layout.n_sites, np.int64)
 
     def issue(
@@ -67,7 +67,7 @@ class Publisher(Stateful):
     ) -> Forecast:
         self._experience += screened.actual == screened.actual
         actual, flags = screened.actual, screened.flags
-        if not screen.limits_seen.any():
+        if not np.count_nonzero(screen.limits_seen):
             if self._total:
                 self._total.learn(slots, due, screened.free)
             return self._assemble(possible, actual, flags, self._uncapped, day, slots)
@@ -93,24 +93,29 @@ class Publisher(Stateful):
         self, outlook: Outlook, actual: Floats, flags: Bytes, ceiling: Floats, day: bool, slots: Ints | None
     ) -> Forecast:
         mean, quantiles, origin, doubt, ages = outlook
-        rows, sites = len(self._units), len(origin)
+        rows, horizons = len(self._units), len(mean)
         facts, labels = np.empty((3, rows)), np.zeros((2, rows), np.uint8)
         _label(origin, actual, ceiling, ages, self._experience, flags, self._units, facts, labels)
         if self._total is None:
-            ramps = np.full((sites, len(mean), 2), np.nan)
+            ramps = np.full((rows, horizons, 2), np.nan)
         else:
             total_mean, total_quantiles = self._total.issue(mean, quantiles, doubt, day, slots)
-            mean = np.concatenate([mean, total_mean], 1)
-            quantiles = np.concatenate([quantiles, np.minimum(total_quantiles, facts[2, -1])], 1)
+            mean, quantiles = np.concatenate([mean, total_mean], 1), np.concatenate([quantiles, total_quantiles], 1)
             ramps = ramp_chances(quantiles, self._odds, facts[0], facts[2], self._ramp)
-        return Forecast(
-            mean.T * self._units[:, None],
-            quantiles.transpose(1, 0, 2).take(self._published, 2) * self._units[:, None, None],
-            ramps,
-            facts[1] * self._units,
-            labels[0],
-            labels[1],
-        )
+        point, published = np.empty((rows, horizons)), np.empty((rows, horizons, len(self._published)))
+        _to_units(mean, quantiles, facts[2], self._published, self._units, point, published)
+        return Forecast(point, published, ramps, facts[1] * self._units, labels[0], labels[1])
+
+
+@kernel
+def _to_units(
+    mean: Floats, quantiles: Floats, ceiling: Floats, chosen: Ints, units: Floats, point: Floats, published: Floats
+) -> None:
+    for row in range(len(units)):
+        for h in range(len(mean)):
+            point[row, h] = units[row] * min(mean[h, row], ceiling[row])
+            for q in range(len(chosen)):
+                published[row, h, q] = units[row] * min(quantiles[h, row, chosen[q]], ceiling[row])
 
 
 @kernel

@@ -24,15 +24,16 @@ class Total(Stateful):
     _learned = ("_intervals", "_kept")
 
     def __init__(self, layout: Layout, calendar: Calendar) -> None:
-        self.shares = layout.units / layout.units.sum()
+        self._shares = layout.units / layout.units.sum()
         self._intervals = Intervals(layout, calendar, 1)
         self._band = tuple(np.searchsorted(layout.levels, [0.05, 0.95]).tolist())
         self._kept = calendar.shelf(layout.n_sites)
+        mean, scale, self._outcome = np.zeros((3, len(layout.horizons), 1))
+        self._sum, self._doubt = Estimate(mean, scale, None), np.zeros(1)
 
     def learn(self, slots: Ints, due: Bools, actual: Floats) -> None:
-        outcome = np.empty((len(slots), 1))
-        _outcome(self._kept, slots, actual, self.shares, outcome)
-        self._intervals.learn(slots, due, outcome)
+        _outcome(self._kept, slots, actual, self._shares, self._outcome)
+        self._intervals.learn(slots, due, self._outcome)
 
     def issue(
         self, mean: Floats, quantiles: Floats, doubt: Floats, day: bool, slots: Ints | None
@@ -40,14 +41,24 @@ class Total(Stateful):
         """The total's mean and quantiles from its sites', kept in `slots` to learn from."""
         if slots is not None:
             self._kept[slots] = mean
-        low, high = self._band
-        scale = (quantiles[..., high] - quantiles[..., low]) @ self.shares / 4 + 2e-4
-        total = (mean @ self.shares).clip(0.0, 1.0)[:, None]
-        # Silent sites already widen the scale. Only a farm that is mostly unseen is an estimated origin.
-        unseen = self.shares @ (doubt > 0) > 1 - _QUORUM
-        return total, self._intervals.issue(
-            Estimate(total, scale[:, None], None), np.full(1, 1e-12 * unseen), day, slots
-        )
+        _add_up(mean, quantiles, doubt, self._shares, *self._band, self._sum.mean, self._sum.scale, self._doubt)
+        return self._sum.mean, self._intervals.issue(self._sum, self._doubt, day, slots)
+
+
+@kernel
+def _add_up(
+    mean: Floats, quantiles: Floats, doubt: Floats, shares: Floats, low: int, high: int, total: Floats, scale: Floats,
+    total_doubt: Floats,
+) -> None:  # fmt: skip
+    for h in range(len(mean)):
+        level = width = unseen = 0.0
+        for site in range(len(shares)):
+            level += shares[site] * mean[h, site]
+            width += shares[site] * (quantiles[h, site, high] - quantiles[h, site, low])
+            unseen += shares[site] * (doubt[site] > 0)
+        total[h, 0], scale[h, 0] = min(level, 1.0), width / 4 + 2e-4
+        # Silent sites already widen the scale. A trace of doubt only marks the origin as mostly estimated.
+        total_doubt[0] = 1e-12 if unseen > 1 - _QUORUM else 0.0
 
 
 @kernel

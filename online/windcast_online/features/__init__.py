@@ -43,3 +43,9 @@ SPREAD = columns(
     *("nearby_move", "nearby_spread", "weather_swing", "weather_miss", "to_peak", "to_trough", "profile_swing"),
 )
 """The features that tell how large an error to expect."""
+SLOW = columns(
+    *("from_mean_144", "from_climate", "volatility_144", "wind_north", "wind_east", "wandering", "warmth", "humidity"),
+    *("pressure_swing", "pressure_trend", "weather_slow_bias", "profile_change", "from_profile", "profile_swing"),
+    *("day_sine", "day_cosine", "half_day_sine", "half_day_cosine", "shift"),
+)
+"""The features that change little from step to step, and from site to site."""
