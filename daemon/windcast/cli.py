@@ -27,7 +27,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
-    # The matrices are small: extra BLAS threads only spin, and they make sums depend on the core count.
+    # The engine uses one BLAS thread, so do not start more.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", stream=sys.stderr)

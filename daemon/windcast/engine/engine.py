@@ -2,11 +2,13 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
+from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from windcast.config import Config
 from windcast.config.farm import Target
@@ -35,6 +37,7 @@ class Engine:
     """Deterministic: the same calls in the same order give the same bits, across `get_state` and `set_state` too."""
 
     def __init__(self, config: Config) -> None:
+        _use_one_blas_thread()
         self.config = config
         self.series = farm_series(config)
         self.last_origin: int | None = None
@@ -135,6 +138,12 @@ def _round(
 def _rounded(value: float, power_of_ten: float, ceiling: float) -> float:
     rounded: float = np.rint(value * power_of_ten) / power_of_ten
     return ceiling if rounded > ceiling else rounded
+
+
+@cache
+def _use_one_blas_thread() -> None:
+    """The matrices are small: more threads only spin, and they make the sums depend on the number of cores."""
+    threadpool_limits(1, "blas")
 
 
 def _model(config: Config, target: Target, first_series: int) -> _Model:
