@@ -1,0 +1,65 @@
+"""Several farms in one process. Ray makes an actor of this class; it knows nothing of Ray."""
+
+import os
+import socket
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from windcast.config import Config
+from windcast.fleet.exposition import Exposition, encode, merge
+from windcast.fleet.keeper import Condition, Keeper
+from windcast.outputs.monitor.metrics import farm_families
+from windcast.outputs.monitor.monitor import Snapshot
+
+
+class Report(NamedTuple):
+    host: str
+    pid: int
+    conditions: dict[str, Condition]
+    """By farm name."""
+
+
+class Worker:
+    """Its methods may be called from several threads, and only `close` waits for a farm."""
+
+    def __init__(self) -> None:
+        self._keepers: dict[str, Keeper] = {}
+        self._leaving: dict[str, Keeper] = {}
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def assign(self, configs: Sequence[Config]) -> Report:
+        """Serve just these farms. One whose config is unchanged is not disturbed."""
+        with self._lock:
+            wanted = {} if self._closed else {config.farm.name: config for config in configs}
+            keepers = dict(self._keepers)
+            for name, keeper in self._keepers.items():
+                if wanted.get(name) != keeper.config:
+                    keeper.stop()
+                    self._leaving[name] = keepers.pop(name)
+            for name in wanted.keys() - keepers.keys():
+                keepers[name] = Keeper(wanted[name], self._leaving.pop(name, None))
+            self._keepers = keepers
+        return self.report()
+
+    def report(self) -> Report:
+        conditions = {name: keeper.condition for name, keeper in self._keepers.items()}
+        return Report(socket.gethostname(), os.getpid(), conditions)
+
+    def snapshot(self, name: str) -> Snapshot | None:
+        keeper = self._keepers.get(name)
+        monitor = keeper.monitor if keeper else None
+        return monitor.snapshot() if monitor else None
+
+    def metrics(self, names: Sequence[str]) -> tuple[list[str], Exposition]:
+        """Those of these farms that are running, and their metrics."""
+        found = {name: encode(farm_families(snapshot)) for name in names if (snapshot := self.snapshot(name))}
+        return list(found), merge(found.values())
+
+    def close(self) -> None:
+        """Let every farm publish what it owes, write a snapshot and say offline."""
+        self._closed = True
+        self.assign(())
+        for keeper in list(self._leaving.values()):
+            keeper.join()
