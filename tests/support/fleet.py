@@ -37,6 +37,7 @@ def confined(test):
 
     @functools.wraps(test)
     def entered(**fixtures):
+        __tracebackhide__ = True
         if _INSIDE in os.environ:
             links = json.loads(subprocess.check_output(["ip", "-json", "link", "show", "up"]))
             assert [link["ifname"] for link in links if link] == ["lo"]
@@ -68,15 +69,17 @@ class Node:
         self.address, self._log = f"{self.ip}:{self.port}", folder / f"{self.host}.log"
         role = [f"--address={head.address}"] if head else ["--head", f"--port={self.port}", "--include-dashboard=false"]
         ports = [f"--min-worker-port={10000 + 1000 * number}", f"--max-worker-port={10999 + 1000 * number}"]
-        start = [Path(sys.executable).with_name("ray"), "start", "--block", f"--node-ip-address={self.ip}"]
+        ray = Path(sys.executable).with_name("ray")
+        if not head:  # The token goes into the test's own HOME, which all nodes share.
+            subprocess.run([ray, "get-auth-token", "--generate"], capture_output=True, check=True)
+        start = [ray, "start", "--block", f"--node-ip-address={self.ip}"]
         sizes = ["--num-cpus=2", f"--object-store-memory={100 << 20}"]
         named = ["-u", "sh", "-c", f'hostname {self.host} && "$@"', "sh"]
         # The command shares the head's processes: it talks to the raylet there by process id.
         launcher = [*_OWN_PROCESSES, *named] if head else ["unshare", *named]
         with self._log.open("wb") as log:
             self._process = subprocess.Popen([*launcher, *start, *role, *ports, *sizes], stdout=log, stderr=log)
-        started = lambda: "Ray runtime started" in self._log.read_text() or self._process.poll() is not None  # noqa: E731
-        wait_until(started, 300, self._log.read_text)
+        wait_until(lambda: "runtime started" in self._log.read_text() or self._process.poll(), 300, self._log.read_text)
         assert self._process.poll() is None, self._log.read_text()
 
     def kill(self):
