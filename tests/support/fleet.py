@@ -52,6 +52,7 @@ def confined(test):
         with tempfile.TemporaryDirectory(dir="/tmp") as home:
             environment = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")}
             environment |= {_INSIDE: "1", "HOME": home, "RAY_TMPDIR": home, "RAY_USAGE_STATS_ENABLED": "0"}
+            environment["OPENBLAS_NUM_THREADS"] = "1"  # As in the commands, whose last digits the tests compare.
             options = ["-qs", "-m", "system", "-p", "no:cacheprovider", "--basetemp", f"{home}/test"]
             target = f"{test.__code__.co_filename}::{test.__name__}"
             command = [*_NAMESPACE, sys.executable, "-m", "pytest", *options, target]

@@ -15,7 +15,12 @@ from windcast.fleet.worker import Worker
 
 _Result = TypeVar("_Result")
 
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# The last bits of a forecast depend on the number of BLAS threads, so every node uses one, as the daemon does.
+_WORKER_ENVIRONMENT = {
+    **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # Ray's usual 15 starves the farms on a node that has other work.
+    "RAY_worker_niceness": "0",
+}
 # Above zero, to keep workers off a head node that was started with no CPUs. Small, as a farm mostly waits.
 _WORKER_CPUS = 0.01
 _WORKER_CALLS = 8
@@ -51,12 +56,12 @@ def connected(address: str | None) -> Iterator[None]:
     os.environ.setdefault("RAY_DEDUP_LOGS", "0")
     # A scrape that comes during the shutdown would otherwise start a new Ray.
     os.environ["RAY_ENABLE_AUTO_CONNECT"] = "0"
-    options: dict[str, Any] = {"runtime_env": {"env_vars": _ONE_THREAD}}
+    options: dict[str, Any] = {"runtime_env": {"env_vars": _WORKER_ENVIRONMENT}}
     if address is None:
         # Despite its name, the first is Ray's switch for loopback on every system. Given 127.0.0.1 as its node's
         # address, Ray would look for the machine's public one and listen there.
         os.environ.update(RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0", RAY_USAGE_STATS_ENABLED="0")
-        options = {"include_dashboard": False, "object_store_memory": _OBJECT_STORE_BYTES}
+        options |= {"include_dashboard": False, "object_store_memory": _OBJECT_STORE_BYTES}
     else:
         check_address(address)
     import ray

@@ -46,6 +46,11 @@ def assert_uninterrupted(fleet, peer, farms):
     return compared
 
 
+def origins(peer, name):
+    total = f"windcast/{name}/forecast/total/power"
+    return sum(topic == total for topic, _ in list(peer.messages))
+
+
 def states(peer, name):
     return [payload["state"] for payload in peer.payloads(f"/{name}/status")]
 
@@ -65,10 +70,10 @@ def test_twenty_farms_lose_a_node_and_no_forecast_changes(tmp_path):
             # The node dies with the farms past their warm-up, with messages unread, and while more are on their way.
             first, second = len(messages) * 6 // 10, len(messages) * 8 // 10
             gateway.send(messages[:first])
-            fleet.wait(lambda: len(peer.payloads(f"/{lost[0]}/forecast/total/")) > 105)
+            fleet.wait(lambda: origins(peer, lost[0]) > 105)
             sender = threading.Thread(target=gateway.send, args=(messages[first:second],))
             sender.start()
-            fleet.wait(lambda: len(peer.payloads(f"/{lost[0]}/forecast/total/")) > 122)
+            fleet.wait(lambda: origins(peer, lost[0]) > 122)
             doomed.kill()
             killed = time.monotonic()
             sender.join()
