@@ -54,6 +54,8 @@ def connected(address: str | None) -> Iterator[None]:
     """Join the cluster at `address`. Without one, run a Ray of our own on loopback while the context is open."""
     # Ray reads these when it is imported. Lines that differ only in a farm's number are not repeats.
     os.environ.setdefault("RAY_DEDUP_LOGS", "0")
+    if not sys.stderr.isatty():
+        os.environ.setdefault("RAY_COLOR_PREFIX", "0")
     # A scrape that comes during the shutdown would otherwise start a new Ray.
     os.environ["RAY_ENABLE_AUTO_CONNECT"] = "0"
     options: dict[str, Any] = {"runtime_env": {"env_vars": _WORKER_ENVIRONMENT}}

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import threading
 import time
+from functools import partial
 from itertools import chain, zip_longest
 
 from tests.support.broker import Mosquitto, Peer, wait_until
@@ -35,15 +36,21 @@ def assert_uninterrupted(fleet, peer, farms):
     """Returns how many forecasts were compared."""
     compared = 0
     for farm in farms:
-        topic, expected = f"/{farm.config.farm.name}/forecast/", uninterrupted(farm)
-        # An origin at which a site was silent stays open until a later one comes.
-        last = farm.readings[-1].time
-        if sum(reading.time == last for reading in farm.readings) < len(farm.config.sites):
-            expected = {key: row for key, row in expected.items() if key[0] < iso_time(last)}
-        fleet.wait(lambda: expected.keys() <= rows_of_payloads(peer.payloads(topic)).keys())  # noqa: B023
-        assert rows_of_payloads(peer.payloads(topic)) == expected
+        # Where a site is silent at the end, the last two steps stay open.
+        name, last = farm.config.farm.name, iso_time(farm.readings[-1].time - 2 * farm.config.farm.step_seconds)
+        marker = f'"origin":"{last}"'.encode()
+        fleet.wait(partial(heard, peer, f"windcast/{name}/forecast/total/power", marker))
+        found, expected = (
+            {key: row for key, row in rows.items() if key[0] < last}
+            for rows in (rows_of_payloads(peer.payloads(f"/{name}/forecast/")), uninterrupted(farm))
+        )
+        assert found == expected
         compared += len(expected)
     return compared
+
+
+def heard(peer, topic, marker):
+    return any(other == topic and marker in payload for other, payload in list(peer.messages))
 
 
 def origins(peer, name):
@@ -88,7 +95,7 @@ def test_twenty_farms_lose_a_node_and_no_forecast_changes(tmp_path):
             fleet.stop()
         for name in (farm.config.farm.name for farm in farms):
             expected = ["online", "offline"] * (2 if name in lost else 1)
-            wait_until(lambda: states(peer, name) == expected, what=name)  # noqa: B023
+            wait_until(lambda name=name, expected=expected: states(peer, name) == expected, what=name)
     print(f"\n{len(lost)} farms were ready again {moved_in:.0f} s after their node died; {compared:,} forecasts equal")
 
 
