@@ -19,6 +19,7 @@ from windcast.service.status import ServiceStatus
 from windcast.steps.clocks import Now
 from windcast.store.database import is_damage, set_aside
 from windcast.store.folder import STORAGE_ERRORS, locked, probe
+from windcast_online.waiting import while_waiting
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +72,7 @@ class Service:
         self._lock.close()
 
     def _run(self) -> None:
+        while_waiting.set(self._awaiting_fit)
         try:
             while not self._stop.is_set():
                 self._serve_or_wait()
@@ -125,6 +127,12 @@ class Service:
         self.status.problem = f"relearning from history: step {done:,} of {total:,}"
         if done:  # The first step may compile, which takes as long as it takes.
             self._beat()
+
+    def _awaiting_fit(self) -> None:
+        """A backlog outruns the worker. That is no stall: a restart by the watchdog would only begin the fit again."""
+        if self._stop.is_set():
+            raise _StoppedError
+        self._beat()
 
     def _beat(self) -> None:
         connection = self._link.connection

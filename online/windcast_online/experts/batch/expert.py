@@ -44,7 +44,7 @@ class BatchExpert(Stateful, ABC):
         """`observe` gives `n_channels`, and `forecast` needs `depth` steps."""
         if self.name in TORCH_EXPERTS and importlib.util.find_spec("torch") is None:
             raise ImportError(f"the {self.name} expert needs PyTorch: pip install 'windcast[deep]'")
-        self._layout, self._depth = layout, depth
+        self._layout, self.depth = layout, depth
         self._tape = Tape(layout.n_sites, OWN + n_channels)
         self._weights: State = {}
         self._period = layout.steps_in(layout.settings.retrain_days)
@@ -84,8 +84,8 @@ class BatchExpert(Stateful, ABC):
         if not self._weights:
             return np.zeros((*self._layout.shape, self.n_voices))
         sites, rows = np.arange(self._layout.n_sites), len(self._tape)
-        recent = self._tape.first(rows).lagged(np.full(len(sites), rows - 1), sites, self._depth)
-        revised = present.history[:, : self._depth]  # It knows of late readings and of gaps.
+        recent = self._tape.first(rows).lagged(np.full(len(sites), rows - 1), sites, self.depth)
+        revised = present.history[:, : self.depth]  # It knows of late readings and of gaps.
         recent[:, -revised.shape[1] :, LEVEL] = revised[:, ::-1]
         return self.forecast(recent, self._weights)
 

@@ -5,15 +5,18 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 
 from windcast_online.arrays import State
 from windcast_online.experts.batch.wire import Job, receive, send
+from windcast_online.waiting import while_waiting
 
 log = logging.getLogger(__name__)
 
 _COMMAND = [sys.executable, "-P", "-m", "windcast_online.experts.batch.serve"]
 _ATTEMPTS = 3
+_LONGEST_WAIT = 3600.0  # seconds
 # With more threads, the order of a sum would depend on the machine's cores.
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -38,9 +41,13 @@ class Worker:
         self._thread.start()
 
     def result(self) -> State | None:
-        """Wait for the latest job. None if it failed."""
-        if self._thread is not None:
-            self._thread.join()
+        """Wait for the latest job. None if it failed, or hangs."""
+        deadline = time.monotonic() + _LONGEST_WAIT
+        while self._thread is not None and self._thread.is_alive():
+            while_waiting.get()()
+            self._thread.join(1.0)
+            if time.monotonic() > deadline:
+                self.close()
         return self._result
 
     def close(self) -> None:
@@ -83,7 +90,5 @@ class Worker:
 
 def _spawn() -> subprocess.Popen[bytes]:
     environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    # In a session of its own, Ctrl-C reaches only the parent, which ends it in good order.
-    return subprocess.Popen(
-        _COMMAND, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, start_new_session=True
-    )
+    # In a process group of its own, Ctrl-C reaches only the parent, which ends it in good order.
+    return subprocess.Popen(_COMMAND, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, process_group=0)

@@ -30,7 +30,7 @@ class LvExpert(BatchExpert):
         changes, fitted = window.changes(self._layout.horizons), dict(weights)
         for group, sites in enumerate(self._layout.groups):
             rows = np.flatnonzero(np.isfinite(changes[:, sites]).any((1, 2)))
-            rows = rows[rows >= self._depth - 1]
+            rows = rows[rows >= self.depth - 1]
             if len(rows) < _FEWEST_ROWS:
                 continue
             x = self._design(window, rows, sites)
@@ -55,7 +55,7 @@ class LvExpert(BatchExpert):
         return voices
 
     def _design(self, window: Window, rows: Ints, sites: Ints) -> Floats:
-        by_site = [_inputs(window.lagged(rows, np.full(len(rows), site), self._depth)) for site in sites]
+        by_site = [_inputs(window.lagged(rows, np.full(len(rows), site), self.depth)) for site in sites]
         return np.hstack(by_site, dtype=np.float64)
 
 
