@@ -1,12 +1,13 @@
 """Years of a simulated farm through the daemon's pipeline, from message bytes to stored forecasts.
 
-    python -m tests.benchmarks.soak [--years 5] [--sites 4]
+    python -m tests.benchmarks.soak [--years 5] [--sites 4] [--step 10min]
 
 The settings are the defaults, so the history's window is full after two years. The pipeline crashes once a year.
 Exits with 1 if memory or disk grows after that, or if accuracy decays.
 """
 
 import argparse
+import logging
 import os
 import sys
 import tempfile
@@ -44,11 +45,13 @@ def resident_megabytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
 
 
-def scored(issued, sites):
+def scored(issued, sites, step):
     """Sums of squared errors of the model and of persistence, outcomes within the 90% interval, and outcomes."""
     sums = np.zeros(4)
     for before, after in pairwise(issued):
-        rows = np.flatnonzero(np.isfinite(before.actual + after.actual)[:sites] & (after.origin - before.origin == 600))
+        rows = np.flatnonzero(
+            np.isfinite(before.actual + after.actual)[:sites] & (after.origin - before.origin == step)
+        )
         actual, (low, high) = after.actual[rows], before.quantiles[rows, 0][:, [0, -1]].T
         errors = before.point[rows, 0] - actual, before.actual[rows] - actual
         sums += *(error @ error for error in errors), ((low <= actual) & (actual <= high)).sum(), len(rows)
@@ -59,24 +62,25 @@ def day_of(record):
     return int((record.time if isinstance(record, Reading) else record.issued) - DEFAULT_START) // DAY + 1
 
 
-def soak(folder, years, sites):
-    config = farm_config(folder, sites)
+def soak(folder, years, sites, step):
+    config = farm_config(folder, sites, step=step)
+    daily = DAY // config.farm.step_seconds
     with Rig(config, wall=DEFAULT_START) as rig:
         sums, seconds = np.zeros(4), 0.0
-        for day, records in groupby(simulate(config, years * 365 * 144), day_of):
+        for day, records in groupby(simulate(config, years * 365 * daily), day_of):
             messages = messages_of(config, *split_records(records))
             messages += [
-                messages[-20],
+                messages[-10],
                 (f"windcast/simulated/telemetry/stranger-{day}", b"{}"),
                 (messages[-1][0], b"\xff"),
             ]
             rig.wall, started = DEFAULT_START + day * DAY, time.process_time()
             rig.send(messages)
             seconds += time.process_time() - started
-            sums += scored(rig.issued, sites)
+            sums += scored(rig.issued, sites, config.farm.step_seconds)
             rig.issued.clear()
             if day % PERIOD_DAYS == 0:
-                usage = resident_megabytes(), folder_bytes(folder) / 1e6, 1000 * seconds / PERIOD_DAYS / 144
+                usage = resident_megabytes(), folder_bytes(folder) / 1e6, 1000 * seconds / PERIOD_DAYS / daily
                 yield Period(day / 365, *usage, np.sqrt(sums[0] / sums[1]), sums[2] / sums[3])
                 sums, seconds = np.zeros(4), 0.0
             if day % 365 == 100:
@@ -89,11 +93,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--years", type=int, default=5, choices=range(3, 51), metavar="N")
     parser.add_argument("--sites", type=int, default=4)
+    parser.add_argument("--step", default="10min")
     options = parser.parse_args()
+    logging.disable(logging.WARNING)
     periods = []
     print("years  memory MB  disk MB  CPU ms/step  RMSE/persistence  90% coverage")
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        for period in soak(Path(folder), options.years, options.sites):
+        for period in soak(Path(folder), options.years, options.sites, options.step):
             print("{:5.1f}  {:9.1f}  {:7.1f}  {:11.2f}  {:16.3f}  {:12.3f}".format(*period), flush=True)
             periods.append(period)
     full = [period for period in periods if period.years > 2]

@@ -55,27 +55,30 @@ class Snapshots:
         """Raises ValueError for a damaged one."""
         try:
             with self.path(position).open("rb") as file:
-                header, body = _HEADER.match(file.readline(200)), file.read()
+                header = _HEADER.match(file.readline(200))
+                if not header or header[2] != _checksum(file, header.end()):
+                    raise ValueError("its checksum does not match")
+                file.seek(header.end())
+                with np.load(file, allow_pickle=False) as archive:
+                    arrays = {name: archive[name] for name in archive.files}
         except OSError as error:
             if error.errno == errno.EIO:
                 raise ValueError("the disk cannot read it") from None
             raise
-        if not header or header[2] != hashlib.sha256(body).hexdigest().encode():
-            raise ValueError("its checksum does not match")
-        with np.load(io.BytesIO(body), allow_pickle=False) as archive:
-            arrays = {name: archive[name] for name in archive.files}
         return Snapshot(arrays.pop(_FINGERPRINT).tobytes().decode(), arrays)
 
     def write(self, position: int, fingerprint: str, arrays: Mapping[str, NDArray[Any]]) -> None:
         """Put a snapshot in place, whole or not at all, and delete all but the newest `KEPT`."""
-        body = io.BytesIO()
         members: dict[str, Any] = {**arrays, _FINGERPRINT: np.frombuffer(fingerprint.encode(), np.uint8)}
-        np.savez(body, **members)
         draft = self._folder / "model.part"
         try:
-            with draft.open("wb") as file:
-                file.write(f"windcast-snapshot {FORMAT} {hashlib.sha256(body.getbuffer()).hexdigest()}\n".encode())
-                file.write(body.getbuffer())
+            with draft.open("w+b") as file:
+                header = f"windcast-snapshot {FORMAT} %64s\n".encode()
+                start = file.write(header % b"")
+                np.savez(file, **members)
+                checksum = _checksum(file, start)
+                file.seek(0)
+                file.write(header % checksum)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self.path(position))
@@ -91,3 +94,9 @@ class Snapshots:
 
     def delete(self, position: int) -> None:
         self.path(position).unlink(missing_ok=True)
+
+
+def _checksum(file: io.BufferedIOBase, start: int) -> bytes:
+    """Streamed, as a large farm's state is not to be in memory a third time."""
+    file.seek(start)
+    return hashlib.file_digest(file, "sha256").hexdigest().encode()
