@@ -103,9 +103,12 @@ def main():
             print("{:5.1f}  {:9.1f}  {:7.1f}  {:11.2f}  {:16.3f}  {:12.3f}".format(*period), flush=True)
             periods.append(period)
     full = [period for period in periods if period.years > 2]
-    errors = [period.error for period in periods]
+    memory, errors = [period.memory for period in periods], [period.error for period in periods]
     verdicts = {
-        "memory, largest after the windows filled / first": (max(one.memory for one in full) / full[0].memory, GROWTH),
+        "memory, largest after the windows filled / before": (
+            max(memory[-len(full) :]) / max(memory[: -len(full)]),
+            GROWTH,
+        ),
         "disk, largest after the windows filled / first": (max(one.disk for one in full) / full[0].disk, GROWTH),
         "error, last year / second year": (np.mean(errors[-5:]) / np.mean(errors[5:10]), DECAY),
     }
