@@ -55,6 +55,8 @@ def main():
 
 def measure(farms, gateway, in_worker, options):
     configs, added = [farm.config for farm in farms], len(farms) - 1
+    for config in configs:
+        config.state.dir.mkdir()
 
     def teach(count, pupils):
         in_worker(_assign, configs[:count])
