@@ -39,6 +39,7 @@ def main():
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process,
     ):
         keys = {"extra": f"[mqtt]\nport = {broker.port}\n[state]\nnetwork = true\n", "sampling": "instant"}
+        keys["dropouts"] = False
         farms = [
             write_farm(Path(scratch, f"f{seed}"), options.steps, options.sites, seed=seed, name=f"f{seed}", **keys)
             for seed in range(options.farms)
