@@ -141,6 +141,8 @@ def _check_caps(
         at_limit = limit < 1 - _AT_LIMIT and power >= limit - _AT_LIMIT
         if math.isfinite(power) and (at_limit or available < 1 - _AT_LIMIT):
             flags[site] |= CURTAILED
+            if math.isfinite(free[site]):  # Steady power at a limit is no frozen sensor.
+                flags[site] &= 255 - FROZEN
             # What the running part of a plant makes still shows the wind.
             shows_wind = math.isfinite(free[site]) and available >= _LEAST_AVAILABLE and not at_limit
             free[site] = min(power / available, 1.0) if shows_wind else np.nan

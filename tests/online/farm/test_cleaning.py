@@ -94,7 +94,7 @@ def test_curtailment_caps_power_and_does_not_teach_that_the_wind_fell(model, war
     assert field(forecasts, "quantiles")[cut, 0].max() == field(forecasts, "point")[cut, 0].max() == pytest.approx(300)
     assert field(forecasts, "quantiles")[cut, 3].max() <= 300 + 2 * CAPACITY + 1e-6
     assert (field(forecasts, "ramps")[held, 0, :, 0] == 0).all()
-    assert all(flags(forecasts[step]) >= {"curtailed"} and STATUSES[forecasts[step].status[0]] == "ok" for step in held)
+    assert all(flags(forecasts[step]) == {"curtailed"} and STATUSES[forecasts[step].status[0]] == "ok" for step in held)
 
     model.set_state(warm_state)
     uncurtailed = field(run(model, free, WARM), "point")[:-1, 0, 0] - free[1:, 0, POWER]
