@@ -1,6 +1,6 @@
 """Compiles the inner loops.
 
-A kernel calls only kernels of its own file, as numba's cache does not notice a change in another.
+A kernel calls only kernels of its own file and of `curves`, as numba's cache does not notice a change in another.
 """
 
 from collections.abc import Callable

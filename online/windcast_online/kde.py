@@ -54,23 +54,32 @@ class ErrorTable(Stateful):
 
     def update(self, cells: ArrayLike, errors: ArrayLike) -> None:
         """Add each error to its cell, evicting the cell's oldest once it is full. NaN is skipped."""
-        cells = np.ascontiguousarray(cells, np.int64).ravel()
+        cells = np.ascontiguousarray(cells, np.int64)
+        if cells.ndim != 1:
+            raise ValueError("cells must be a list")
         errors = as_floats(errors, cells.shape, "errors")
-        if not _add(self._counts, self._ring, self._heads, self.sizes, self._fresh, cells, errors, self._unit):
+        outdated = _add(
+            self._counts, self._ring, self._heads, self.sizes, self._fresh, self._refresh, cells, errors, self._unit
+        )
+        if outdated < 0:
             raise ValueError(f"cells must be from 0 to {len(self.sizes) - 1}")
-        _refresh(
-            self.quantiles, self._counts, self.sizes, self._fresh, self._refresh, self._edges, self._centres,
-            self.levels, self._gaussian,
-        )  # fmt: skip
+        if outdated:
+            _refresh(
+                self.quantiles, self._counts, self.sizes, self._fresh, self._refresh, self._edges, self._centres,
+                self.levels, self._gaussian,
+            )  # fmt: skip
 
 
 @kernel
 def _add(
-    counts: Ints, ring: Bytes, heads: Ints, sizes: Ints, fresh: Ints, cells: Ints, errors: Floats, unit: float
-) -> bool:
+    counts: Ints, ring: Bytes, heads: Ints, sizes: Ints, fresh: Ints, refresh: float, cells: Ints, errors: Floats,
+    unit: float,
+) -> int:  # fmt: skip
+    """Return 1 if some cell's quantiles are now out of date, and -1, having changed nothing, for a wrong cell."""
     for cell in cells:
         if not 0 <= cell < len(sizes):
-            return False
+            return -1
+    outdated = 0
     for i in range(len(cells)):
         if math.isnan(errors[i]):
             continue
@@ -85,7 +94,8 @@ def _add(
         ring[cell, heads[cell]] = place
         heads[cell] = (heads[cell] + 1) % ring.shape[1]
         fresh[cell] += 1
-    return True
+        outdated |= fresh[cell] > refresh * sizes[cell]
+    return outdated
 
 
 @kernel

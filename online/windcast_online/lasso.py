@@ -5,9 +5,57 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windcast_online.arrays import Floats, as_floats
+from windcast_online.arrays import Floats, Ints, as_floats
 from windcast_online.compiled import kernel, summing_kernel
 from windcast_online.state import Stateful
+
+
+class LassoBank(Stateful):
+    """Independent `RecursiveLasso`s of one size, stepped together. Every array's first axis is the model."""
+
+    _learned = (
+        *("coef", "penalty", "weight", "mean_x", "mean_y", "_gram", "_gradient", "_squares"),
+        *("_rows", "_residuals", "_pending", "_decay"),
+    )
+
+    def __init__(
+        self, penalty: Floats, n_features: int, *, standardise: bool, block: int, tolerance: float, max_sweeps: int
+    ) -> None:
+        models, n_targets = penalty.shape
+        self.penalty, self._descent = penalty, (standardise, float(tolerance), max_sweeps)
+        self.coef = np.zeros((models, n_targets, n_features))
+        self._gram = np.zeros((models, n_features, n_features))
+        # X'W(y − Xβ), kept in place of X'Wy: a coordinate that stays put then costs one comparison.
+        self._gradient = np.zeros(self.coef.shape)
+        self.mean_x, self.mean_y = np.zeros((models, n_features)), np.zeros(penalty.shape)
+        self._squares = np.zeros(penalty.shape)
+        self.weight, self._decay, self._pending = np.zeros(models), np.ones(models), np.zeros(models, np.int64)
+        self._rows, self._residuals = np.zeros((models, block, n_features)), np.zeros((models, block, n_targets))
+
+    def deviations(self) -> tuple[Floats, Floats]:
+        """The weighted standard deviations of the features, and of the targets."""
+        weight = np.maximum(self.weight, 1.0)[:, None]
+        return np.sqrt(self._gram.diagonal(0, 1, 2) * self._decay[:, None] / weight), np.sqrt(self._squares / weight)
+
+    def update(self, x: Floats, y: Floats, forgetting: float) -> None:
+        """A model none of whose targets is known skips the row."""
+        if not _stage(
+            x, y, self.coef, self.mean_x, self.mean_y, self._squares, self.weight, forgetting, self._decay,
+            self._pending, self._rows, self._residuals,
+        ):  # fmt: skip
+            return
+        for model in np.flatnonzero(self._pending == self._rows.shape[1]).tolist():
+            gram, gradient, rows = self._gram[model], self._gradient[model], self._rows[model]
+            _fold(gram, rows, rows, self._decay[model])
+            _fold(gradient, self._residuals[model], rows, self._decay[model])
+            self._pending[model], self._decay[model] = 0, 1.0
+            _descend(
+                self.coef[model], gradient, gram, self.penalty[model], self._squares[model], self.weight[model],
+                *self._descent,
+            )  # fmt: skip
+
+    def predict(self, x: Floats) -> Floats:
+        return _predict(x, self.coef, self.mean_x, self.mean_y)
 
 
 class RecursiveLasso(Stateful):
@@ -29,10 +77,7 @@ class RecursiveLasso(Stateful):
     [[0.0, 2.0, 0.0, 0.0]]
     """
 
-    _learned = (
-        *("coef", "penalty", "_gram", "_gradient", "_mean_x", "_mean_y", "_squares", "_weight"),
-        *("_rows", "_residuals", "_pending", "_decay"),
-    )
+    _learned = ("_bank",)
 
     def __init__(
         self,
@@ -46,60 +91,31 @@ class RecursiveLasso(Stateful):
         tolerance: float = 1e-12,
         max_sweeps: int = 100,
     ) -> None:
-        self.penalty = np.full(n_targets, penalty, np.float64)
-        if not 0 < forgetting <= 1 or not (self.penalty >= 0).all() or block < 1:
+        penalties = np.full((1, n_targets), penalty, np.float64)
+        if not 0 < forgetting <= 1 or not (penalties >= 0).all() or block < 1:
             raise ValueError("forgetting must be in (0, 1], penalty at least 0, and block at least 1")
         self.forgetting = forgetting
-        self.coef = np.zeros((n_targets, n_features))
-        self._standardise, self._tolerance, self._max_sweeps = standardise, tolerance, max_sweeps
-        self._gram = np.zeros((n_features, n_features))
-        # X'W(y − Xβ), kept in place of X'Wy: a coordinate that stays put then costs one comparison.
-        self._gradient = np.zeros((n_targets, n_features))
-        self._mean_x, self._mean_y = np.zeros(n_features), np.zeros(n_targets)
-        self._squares = np.zeros(n_targets)
-        self._weight = 0.0
-        self._rows, self._residuals = np.zeros((block, n_features)), np.zeros((block, n_targets))
-        self._pending = 0
-        self._decay = 1.0
+        self._bank = LassoBank(
+            penalties, n_features, standardise=standardise, block=block, tolerance=tolerance, max_sweeps=max_sweeps
+        )
+
+    @property
+    def coef(self) -> Floats:
+        """(target, feature), as a copy."""
+        return np.array(self._bank.coef[0])
 
     @property
     def intercept(self) -> Floats:
-        return self._mean_y - self.coef @ self._mean_x
-
-    @property
-    def weight(self) -> float:
-        """The number of rows in memory, each counted by its weight."""
-        return self._weight
-
-    def deviations(self) -> tuple[Floats, Floats]:
-        """The weighted standard deviations of the features, and of the targets."""
-        weight = max(self._weight, 1.0)
-        return np.sqrt(self._gram.diagonal() * self._decay / weight), np.sqrt(self._squares / weight)
+        return self.predict(np.zeros(self._bank.coef.shape[2]))
 
     def update(self, x: ArrayLike, y: ArrayLike) -> None:
         """Learn from one row. A NaN feature stands at its mean, and a NaN target at its prediction."""
-        x, y = as_floats(x, self._mean_x.shape, "x"), as_floats(y, self._mean_y.shape, "y")
-        self._weight = self.forgetting * self._weight + 1.0
-        self._decay *= self.forgetting
-        _stage(
-            x, y, self.coef, self._mean_x, self._mean_y, self._squares, self._weight, self.forgetting,
-            self._decay, self._rows[self._pending], self._residuals[self._pending],
-        )  # fmt: skip
-        self._pending += 1
-        if self._pending == len(self._rows):
-            _fold(self._gram, self._rows, self._rows, self._decay)
-            _fold(self._gradient, self._residuals, self._rows, self._decay)
-            self._pending, self._decay = 0, 1.0
-            _descend(
-                self.coef, self._gradient, self._gram, self.penalty, self._squares, self._weight,
-                self._standardise, self._tolerance, self._max_sweeps,
-            )  # fmt: skip
+        _, n_targets, n_features = self._bank.coef.shape
+        x, y = as_floats(x, (n_features,), "x"), as_floats(y, (n_targets,), "y")
+        self._bank.update(x[None], y[None], float(self.forgetting))
 
     def predict(self, x: ArrayLike) -> Floats:
-        centred, prediction = np.empty_like(self._mean_x), np.empty_like(self._mean_y)
-        _project(as_floats(x, centred.shape, "x"), self.coef, self._mean_x, centred, prediction)
-        prediction += self._mean_y
-        return prediction
+        return self._bank.predict(as_floats(x, self._bank.coef.shape[2:], "x")[None]).ravel()
 
 
 @summing_kernel
@@ -119,24 +135,45 @@ def _project(x: Floats, coef: Floats, mean_x: Floats, centred: Floats, out: Floa
 
 
 @kernel
+def _predict(x: Floats, coef: Floats, mean_x: Floats, mean_y: Floats) -> Floats:
+    centred, out = np.empty(x.shape[1]), np.empty(mean_y.shape)
+    for model in range(len(x)):
+        _project(x[model], coef[model], mean_x[model], centred, out[model])
+        for target in range(out.shape[1]):
+            out[model, target] += mean_y[model, target]
+    return out
+
+
+@kernel
 def _stage(
-    x: Floats, y: Floats, coef: Floats, mean_x: Floats, mean_y: Floats, squares: Floats, weight: float,
-    forgetting: float, decay: float, row: Floats, residuals: Floats,
-) -> None:  # fmt: skip
-    """Welford's step: move the means, and leave the centred row and residuals that the sums must gain."""
-    _project(x, coef, mean_x, row, residuals)
-    share = 1.0 - 1.0 / weight
-    # The fold decays all of its block, so a later row is raised by what it should be spared.
-    root = math.sqrt(share / decay)
-    for target in range(len(y)):
-        fitted = residuals[target]
-        centred = y[target] - mean_y[target] if math.isfinite(y[target]) else fitted
-        residuals[target] = root * (centred - fitted)
-        mean_y[target] += centred / weight
-        squares[target] = forgetting * squares[target] + share * centred * centred
-    for j in range(len(x)):
-        mean_x[j] += row[j] / weight
-        row[j] *= root
+    x: Floats, y: Floats, coef: Floats, mean_x: Floats, mean_y: Floats, squares: Floats, weight: Floats,
+    forgetting: float, decay: Floats, pending: Ints, rows: Floats, residuals: Floats,
+) -> bool:  # fmt: skip
+    """Welford's step: move the means, and leave the centred row and residuals. Return whether a block is full."""
+    full = False
+    for m in range(len(x)):
+        known = False
+        for value in y[m]:
+            known |= math.isfinite(value)
+        if not known:
+            continue
+        weight[m], decay[m] = forgetting * weight[m] + 1.0, forgetting * decay[m]
+        row, residual, share = rows[m, pending[m]], residuals[m, pending[m]], 1.0 - 1.0 / weight[m]
+        _project(x[m], coef[m], mean_x[m], row, residual)
+        # The fold decays all of its block, so a later row is raised by what it should be spared.
+        root, step = math.sqrt(share / decay[m]), 1.0 / weight[m]
+        for target in range(len(residual)):
+            fitted = residual[target]
+            centred = y[m, target] - mean_y[m, target] if math.isfinite(y[m, target]) else fitted
+            residual[target] = root * (centred - fitted)
+            mean_y[m, target] += step * centred
+            squares[m, target] = forgetting * squares[m, target] + share * centred * centred
+        for j in range(len(row)):
+            mean_x[m, j] += step * row[j]
+            row[j] *= root
+        pending[m] += 1
+        full |= pending[m] == rows.shape[1]
+    return full
 
 
 @kernel

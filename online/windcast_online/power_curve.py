@@ -6,9 +6,9 @@ import numpy as np
 
 from windcast_online.arrays import Bytes, Floats
 from windcast_online.compiled import kernel
-from windcast_online.curves import Curves
+from windcast_online.curves import Curve, Curves, nudge, value_at
 from windcast_online.settings import Layout
-from windcast_online.signals import OFF_CURVE, SPARSE
+from windcast_online.signals import OFF_CURVE, SPARSE, SPEED
 from windcast_online.state import Stateful
 
 _SPACING = 0.5  # m/s
@@ -42,14 +42,9 @@ class PowerCurve(Stateful):
         self._fade = layout.settings.forgetting() ** _FADE_EVERY
         self._steps = 0
 
-    def update(self, speed: Floats, power: Floats, flags: Bytes) -> None:
-        """Learn from the sites that have both, and add to their `flags`."""
-        error, variance = power - self.mean.at(speed), self.variance.at(speed)
-        weight = np.ones(len(speed))
-        if self._checks:
-            _check(speed, power, error, variance, self._cells, self._points, flags, weight)
-        self.mean.update(speed, error, weight)
-        self.variance.update(speed, error * error - variance, weight)
+    def update(self, readings: Floats, power: Floats, flags: Bytes) -> None:
+        """Learn from the sites that have both wind speed and `power`, and add to their `flags`."""
+        _learn(readings, power, self.mean.parts, self.variance.parts, self._checks, self._cells, self._points, flags)
         self._steps += 1
         if self._steps % _FADE_EVERY == 0:
             self._cells *= self._fade
@@ -75,21 +70,24 @@ def _is_noise(cells: Floats, i: int, j: int, core: float) -> bool:
 
 
 @kernel
-def _check(
-    speed: Floats, power: Floats, error: Floats, variance: Floats, cells: Floats, points: Floats, flags: Bytes,
-    weight: Floats,
+def _learn(
+    readings: Floats, power: Floats, mean: Curve, variance: Curve, checks: bool, cells: Floats, points: Floats,
+    flags: Bytes,
 ) -> None:  # fmt: skip
-    for site in range(len(speed)):
-        if not math.isfinite(error[site]):
+    for site in range(len(power)):
+        speed = readings[site, SPEED]
+        error, usual = power[site] - value_at(mean, site, speed), value_at(variance, site, speed)
+        if not math.isfinite(error):
             continue
-        i = 2 + min(int(speed[site] / _SPACING), cells.shape[1] - 5)
-        j = 2 + int(power[site] * _POWER_CELLS)
-        if points[site] >= _ENOUGH_POINTS and _is_noise(cells[site], i, j, max(4.0, _CORE_SHARE * points[site])):
-            flags[site] |= SPARSE
-        # The floor spares the flat ends of the curve, where σ is next to nothing.
-        if abs(error[site]) > 3 * math.sqrt(max(variance[site], 0.02**2)):
-            flags[site] |= OFF_CURVE
-        if flags[site] & (SPARSE | OFF_CURVE):
-            weight[site] = _SUSPECT_WEIGHT
-        cells[site, i, j] += 1
-        points[site] += 1
+        if checks:
+            i, j = 2 + min(int(speed / _SPACING), cells.shape[1] - 5), 2 + int(power[site] * _POWER_CELLS)
+            if points[site] >= _ENOUGH_POINTS and _is_noise(cells[site], i, j, max(4.0, _CORE_SHARE * points[site])):
+                flags[site] |= SPARSE
+            # The floor spares the flat ends of the curve, where σ is next to nothing.
+            if abs(error) > 3 * math.sqrt(max(usual, 0.02**2)):
+                flags[site] |= OFF_CURVE
+            cells[site, i, j] += 1
+            points[site] += 1
+        weight = _SUSPECT_WEIGHT if flags[site] & (SPARSE | OFF_CURVE) else 1.0
+        nudge(mean, site, speed, error, weight)
+        nudge(variance, site, speed, error * error - usual, weight)

@@ -139,12 +139,12 @@ class Layout:
     def steps_in(self, days: float) -> int:
         return max(round(days * 86400 / self.step_seconds), 1)
 
-    def gate(self, level: Floats) -> Floats:
-        """Where levels lie among the `GATE_KNOTS` at which a linear model's coefficients are learned."""
-        return np.interp(level, _POWER_KNOTS if self.is_power else _WIND_KNOTS, _KNOT_NUMBERS)
+    @cached_property
+    def knots(self) -> Floats:
+        """The levels at which a gated linear model's coefficients are learned."""
+        return _POWER_KNOTS if self.is_power else _WIND_KNOTS
 
 
 _POWER_KNOTS = np.array([0.0, 0.08, 0.4, 0.85, 1.0])
 _WIND_KNOTS = np.array([0.5, 1.5, 3.5, 8.0, 16.0]) / Layout.WIND_UNIT
 GATE_KNOTS = len(_POWER_KNOTS)
-_KNOT_NUMBERS = np.arange(GATE_KNOTS, dtype=np.float64)

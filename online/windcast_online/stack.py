@@ -19,7 +19,7 @@ class Stack(Stateful):
         """(horizon, voice)."""
         # Voices enter as departures from the average, beside the average itself: alike voices stay well conditioned.
         self._basis = np.column_stack([np.eye(n_voices) - 1 / n_voices, self.weights[0]])
-        self._bank = RidgeBank(np.arange(n_voices + 1), penalty, variance_floor=1e-8, refit_every=32)
+        self._bank = RidgeBank(np.arange(n_voices + 1), penalty, variance_floor=1e-8, refit_every=48)
 
     def update(self, voices: Floats, outcome: Floats, weight: Floats, forgetting: float) -> None:
         """Take forecasts by (horizon, site, voice), and what followed them."""

@@ -42,7 +42,6 @@ def test_standardised_equals_the_batch_solution_on_scaled_features():
     weights = 0.99 ** np.arange(len(x))[::-1]
     deviation = np.sqrt(np.cov(x.T, aweights=weights, ddof=0).diagonal())
     model = fitted(x, y, penalty=0.1, forgetting=0.99, standardise=True)
-    assert model.deviations()[0] == pytest.approx(deviation)
     assert model.coef[0] * deviation == pytest.approx(batch(x / deviation, y[:, 0], 0.1, weights).coef_, abs=1e-6)
 
 

@@ -1,14 +1,12 @@
 """The Lasso over the recent moves and the weather of all sites in a neighbourhood (Lv et al.)."""
 
-import math
-
 import numpy as np
 
 from windcast_online import features
-from windcast_online.arrays import Bools, Floats, Ints
+from windcast_online.arrays import Floats, Ints
 from windcast_online.compiled import kernel
 from windcast_online.experts.protocol import Frame, Lesson, Present
-from windcast_online.lasso import RecursiveLasso
+from windcast_online.lasso import LassoBank
 from windcast_online.settings import Layout
 from windcast_online.state import Stateful
 
@@ -26,91 +24,92 @@ _THRESHOLDS = (1.0, 2.5)  # in standard errors
 
 
 class _Neighbourhood(Stateful):
-    _learned = ("models",)
+    _learned = ("_bank",)
 
-    def __init__(self, layout: Layout, sites: Ints, n_voices: int) -> None:
-        self.sites = sites
+    def __init__(self, layout: Layout, sites: Ints) -> None:
+        self._sites, self._horizons = sites, layout.horizons
+        self._site_names = [layout.names[site] for site in sites]
         per_site = _PER_SITE[: max(2, _MOST_INPUTS // len(sites))] if len(sites) > 1 else ()
-        self.names = [f"{layout.names[site]}: {name}" for name in per_site for site in sites]
-        self.names += [f"all sites: {name}" for name in _SHARED]
-        self._per_site, self._shared = features.columns(*per_site), features.columns(*_SHARED)
-        self.targets = np.zeros((len(layout.horizons), n_voices * len(sites)))
-        self.models = [
-            RecursiveLasso(
-                len(self.names), n_voices * len(sites), standardise=True, block=_BLOCK, tolerance=2e-5, max_sweeps=2
-            )
-            for _ in layout.horizons
-        ]
+        self._names = [f"{site}: {name}" for name in per_site for site in self._site_names]
+        self._names += [f"all sites: {name}" for name in _SHARED]
+        self._columns = features.columns(*per_site), features.columns(*_SHARED)
+        # A model per horizon, and in it a target for each site and penalty.
+        self._inputs = np.zeros((len(layout.horizons), len(self._names)))
+        self._targets = np.zeros((len(layout.horizons), len(sites) * len(_THRESHOLDS)))
+        self._bank = LassoBank(
+            np.ones(self._targets.shape), len(self._names), standardise=True, block=_BLOCK, tolerance=2e-5, max_sweeps=2
+        )
 
-    def inputs(self, frame: Frame) -> Floats:
-        inputs = np.empty((len(self.models), len(self.names)))
-        _gather(frame.features, self.sites, self._per_site, self._shared, inputs)
-        return inputs
+    def learn(self, lesson: Lesson, forgetting: float) -> None:
+        _gather(lesson.frame.features, self._sites, *self._columns, self._inputs)
+        _set_targets(lesson.change, lesson.weight, self._sites, self._targets)
+        self._bank.update(self._inputs, self._targets, forgetting)
+
+    def set_penalties(self) -> None:
+        """A coefficient must stand a few standard errors from zero; overlapping horizons widen those by √h."""
+        rows = np.maximum(self._bank.weight, 1.0)[:, None]
+        # Until the first rows are in, the targets' spread is unknown and taken to be large.
+        error = (self._bank.deviations()[1] + (rows < _BLOCK)) * np.sqrt(self._horizons[:, None] / rows)
+        self._bank.penalty[:] = (1 + 100 / rows) * error * np.tile(_THRESHOLDS, len(self._sites)) + 1e-6
+
+    def predict(self, frame: Frame, voices: Floats) -> None:
+        _gather(frame.features, self._sites, *self._columns, self._inputs)
+        _scatter(self._bank.predict(self._inputs), self._sites, voices)
+
+    def strongest_inputs(self, count: int) -> dict[str, list[tuple[str, float]]]:
+        heaviest = slice(len(_THRESHOLDS) - 1, None, len(_THRESHOLDS))
+        of_inputs, of_targets = self._bank.deviations()
+        effects = self._bank.coef[0, heaviest] * of_inputs[0] / (of_targets[0, heaviest, None] + 1e-9)
+        return {
+            site: [(self._names[j], float(effect[j])) for j in np.argsort(-np.abs(effect))[:count] if effect[j]]
+            for site, effect in zip(self._site_names, effects, strict=True)
+        }
 
 
 class LassoExpert(Stateful):
     """Finds, for each site, the few others that lead it. Its penalties run side by side, and the stack weighs them."""
 
-    n_voices = 2
+    n_voices = len(_THRESHOLDS)
     _learned = ("_neighbourhoods", "_steps")
 
     def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        self._neighbourhoods = [_Neighbourhood(layout, sites, self.n_voices) for sites in layout.groups]
+        self._neighbourhoods = [_Neighbourhood(layout, sites) for sites in layout.groups]
         self._forgetting = layout.settings.forgetting()
+        self._voices = np.zeros((*layout.shape, self.n_voices))
         self._steps = 0
 
     def learn(self, present: Present, lesson: Lesson) -> None:
-        forgetting, tune = self._forgetting**lesson.haste, self._steps % (_BLOCK if self._steps < 512 else 64) == 0
         for group in self._neighbourhoods:
-            due = _set_targets(lesson.change, lesson.weight, group.sites, group.targets)
-            for row, inputs in enumerate(group.inputs(lesson.frame)):
-                model = group.models[row]
-                model.forgetting = forgetting
-                if tune:
-                    self._set_penalty(model, int(self._layout.horizons[row]))
-                if due[row]:
-                    model.update(inputs, group.targets[row])
+            if self._steps % (_BLOCK if self._steps < 512 else 64) == 0:
+                group.set_penalties()
+            group.learn(lesson, self._forgetting**lesson.haste)
         self._steps += 1
 
-    def _set_penalty(self, model: RecursiveLasso, horizon: int) -> None:
-        """A coefficient must stand a few standard errors from zero; overlapping horizons widen those by √h."""
-        # Until the first rows are in, the targets' spread is unknown and taken to be large.
-        spread = model.deviations()[1] + (model.weight < 2 * _BLOCK)
-        error = spread.reshape(-1, self.n_voices) * math.sqrt(horizon / max(model.weight, 1.0))
-        caution = 1 + 100 / max(model.weight, 1.0)
-        model.penalty[:] = (caution * error * _THRESHOLDS).ravel() + 1e-6
-
     def predict(self, present: Present, frame: Frame) -> Floats:
-        voices = np.empty((*frame.level.shape, self.n_voices))
         for group in self._neighbourhoods:
-            rows = [model.predict(x) for model, x in zip(group.models, group.inputs(frame), strict=True)]
-            voices[:, group.sites] = np.array(rows).reshape(len(rows), -1, self.n_voices)
-        return voices
+            group.predict(frame, self._voices)
+        return self._voices
 
     def strongest_inputs(self, count: int) -> dict[str, list[tuple[str, float]]]:
         """By site, the largest standardised coefficients at the first horizon, under the heaviest penalty."""
-        strongest = {}
-        for group in self._neighbourhoods:
-            model, last = group.models[0], slice(self.n_voices - 1, None, self.n_voices)
-            of_inputs, of_targets = model.deviations()
-            effects = model.coef[last] * of_inputs / (of_targets[last, None] + 1e-9)
-            for site, effect in zip(group.sites, effects, strict=True):
-                top = np.argsort(-np.abs(effect))[:count]
-                strongest[self._layout.names[site]] = [(group.names[j], float(effect[j])) for j in top if effect[j]]
-        return strongest
+        return {site: top for group in self._neighbourhoods for site, top in group.strongest_inputs(count).items()}
 
 
 @kernel
-def _set_targets(change: Floats, weight: Floats, sites: Ints, targets: Floats) -> Bools:
-    """Repeat each site's change for every penalty, and return which horizons have anything to learn."""
-    due, voices = np.zeros(len(targets), np.bool_), targets.shape[1] // len(sites)
-    for row in range(len(targets)):
-        for column in range(targets.shape[1]):
-            site = sites[column // voices]
-            targets[row, column] = change[row, site] if weight[row, site] > 0 else np.nan
-            due[row] |= weight[row, site] > 0
-    return due
+def _set_targets(change: Floats, weight: Floats, sites: Ints, targets: Floats) -> None:
+    voices = targets.shape[1] // len(sites)
+    for h in range(len(targets)):
+        for i, site in enumerate(sites):
+            for voice in range(voices):
+                targets[h, i * voices + voice] = change[h, site] if weight[h, site] > 0 else np.nan
+
+
+@kernel
+def _scatter(predictions: Floats, sites: Ints, voices: Floats) -> None:
+    for h in range(len(voices)):
+        for i, site in enumerate(sites):
+            for voice in range(voices.shape[2]):
+                voices[h, site, voice] = predictions[h, i * voices.shape[2] + voice]
 
 
 @kernel

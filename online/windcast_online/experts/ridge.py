@@ -22,10 +22,10 @@ class RidgeExpert(Stateful):
     def __init__(self, layout: Layout) -> None:
         # Overlapping horizons and neighbouring sites repeat each other, so a row is worth less than one observation.
         penalty = _PENALTY * layout.horizons * layout.n_sites**0.5
-        self._long = RidgeBank(features.LINEAR, penalty, knots=GATE_KNOTS, variance_floor=1e-6, refit_every=96)
-        self._short = RidgeBank(features.CORE, penalty, variance_floor=1e-6, refit_every=12)
+        self._long = RidgeBank(features.LINEAR, penalty, knots=GATE_KNOTS, variance_floor=1e-6, refit_every=144)
+        self._short = RidgeBank(features.CORE, penalty, variance_floor=1e-6, refit_every=24)
         self._forgetting = layout.settings.forgetting(), layout.settings.forgetting(_SHORT_MEMORY)
-        self._ungated = np.zeros(layout.shape)
+        self._ungated, self._voices = np.zeros(layout.shape), np.zeros((*layout.shape, 2))
 
     def learn(self, present: Present, lesson: Lesson) -> None:
         frame, (long, short) = lesson.frame, self._forgetting
@@ -34,7 +34,6 @@ class RidgeExpert(Stateful):
         self._short.update(frame.features, self._ungated, missed, lesson.weight, short**lesson.haste)
 
     def predict(self, present: Present, frame: Frame) -> Floats:
-        voices = np.empty((*frame.level.shape, 2))
-        voices[..., 0] = self._long.predict(frame.features, frame.gate)
-        voices[..., 1] = voices[..., 0] + self._short.predict(frame.features, self._ungated)
-        return voices
+        long = self._voices[..., 0] = self._long.predict(frame.features, frame.gate)
+        self._voices[..., 1] = long + self._short.predict(frame.features, self._ungated)
+        return self._voices

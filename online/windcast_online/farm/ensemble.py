@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windcast_online.arrays import Bools, Bytes, Floats, Ints
+from windcast_online.compiled import kernel
 from windcast_online.drift import DriftWatch
 from windcast_online.experts.network import NetworkExpert
 from windcast_online.experts.papers.stacks import COMBINERS
@@ -47,7 +48,7 @@ class Ensemble(Stateful):
         self._blend = Stack(2, penalty)
         self._forgetting = settings.forgetting(_STACK_MEMORY)
         self._scale = ErrorScale(layout)
-        self._fences = Fences(len(layout.horizons), layout.error_window) if settings.cleaning else None
+        self._fences = Fences(layout.shape) if settings.cleaning else None
         self._archive = Archive(layout, calendar, self.panel.n_voices)
         self._level, self._gate, self._unknown = np.zeros((3, *layout.shape))
         self._days = np.arange(2)[:, None].repeat(len(layout.horizons), 1)
@@ -58,8 +59,7 @@ class Ensemble(Stateful):
         lesson, fenced_lesson = self._learn(self._archive.recall(slots, due, present), flags)
 
         level, gate, day = self._level, self._gate, self._days[int(present.day)]
-        level[:] = present.history[:, 0]
-        gate[:] = self._layout.gate(level[0])
+        _place(present.history, self._layout.knots, level, gate)
         voices = self.panel.step(present, fenced_lesson, Frame(values, level, gate, self._unknown, self._unknown, day))
         change = self._stack.predict(voices)
         frame = Frame(values, level, gate, change, self._scale.predict(values, gate, change), day)
@@ -67,7 +67,7 @@ class Ensemble(Stateful):
         self._archive.keep(slots, frame, present.trusted, voices, finals)
         if quantiles is not None:
             change = self._blend.predict(finals)
-        return Estimate(np.minimum(np.maximum(level + change, 0.0), self._layout.top), frame.scale, quantiles)
+        return Estimate(_bounded(level, change, self._layout.top), frame.scale, quantiles)
 
     def weights(self) -> dict[str, list[float]]:
         """Each expert's weight in the mean, per horizon."""
@@ -87,7 +87,7 @@ class Ensemble(Stateful):
         if self._network is not None:
             self._blend.update(past.finals, change, weight, forgetting)
         if self._fences is not None:
-            change = frame.base + self._fences.update(past.error, frame.scale, weight, frame.day, flags)
+            change = self._fences.update(frame, past.error, weight, flags)
         self._stack.update(past.voices, change, weight, forgetting)
         return Lesson(frame, past.change, weight, haste), Lesson(frame, change, weight, haste)
 
@@ -102,3 +102,23 @@ class Ensemble(Stateful):
             report_failure("network", self.network_resets)
             self._network = NetworkExpert(self._layout, self.panel.n_voices)
             return self._network.predict(frame, voices)
+
+
+@kernel
+def _place(history: Floats, knots: Floats, level: Floats, gate: Floats) -> None:
+    """Give every horizon each site's level, and its position among the knots."""
+    for site in range(len(history)):
+        position = 0.0
+        for knot in range(len(knots) - 1):
+            position += min(max((history[site, 0] - knots[knot]) / (knots[knot + 1] - knots[knot]), 0.0), 1.0)
+        for h in range(len(level)):
+            level[h, site], gate[h, site] = history[site, 0], position
+
+
+@kernel
+def _bounded(level: Floats, change: Floats, top: float) -> Floats:
+    mean = np.empty(level.shape)
+    for h in range(level.shape[0]):
+        for site in range(level.shape[1]):
+            mean[h, site] = min(max(level[h, site] + change[h, site], 0.0), top)
+    return mean

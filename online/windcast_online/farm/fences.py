@@ -4,44 +4,46 @@ import numpy as np
 
 from windcast_online.arrays import Bytes, Floats, Ints
 from windcast_online.compiled import kernel
-from windcast_online.kde import ErrorTable
+from windcast_online.experts.protocol import Frame
 from windcast_online.signals import FENCED
 from windcast_online.state import Stateful
 
-_ENOUGH = 200
-_REACH = 6.0  # interquartile ranges: with tails as heavy as the wind's, the usual 1.5 would flag one error in ten
+_REACH = 6.0  # interquartile ranges: with tails as heavy as the wind's, the usual 1.5 would flag ordinary gusts
+_RATE = 0.02
 
 
 class Fences(Stateful):
     """An error far beyond the quartiles is flagged, and teaches the linear experts no more than one on the fence."""
 
-    _learned = ("_table",)
+    _learned = ("_quartiles",)
 
-    def __init__(self, n_horizons: int, window: int) -> None:
-        self._table = ErrorTable(2 * n_horizons, [0.25, 0.75], window=window, refresh=0.1)
+    def __init__(self, shape: tuple[int, int]) -> None:
+        # They start wide, as the scale of the first errors is a guess.
+        self._quartiles = np.tile([-2.0, 2.0], (shape[0], 2, 1))
+        self._change = np.zeros(shape)
 
-    def update(self, error: Floats, scale: Floats, weight: Floats, day: Ints, flags: Bytes) -> Floats:
-        """Return the errors, by (horizon, site), drawn in to the fences. The first horizon sets `flags`."""
-        cells, scaled, fenced = np.empty(error.size, np.int64), np.empty(error.size), error.copy()
-        _draw_in(fenced, scale, weight, day, self._table.quantiles, self._table.sizes, cells, scaled, flags)
-        self._table.update(cells, scaled)
-        return fenced
+    def update(self, frame: Frame, error: Floats, weight: Floats, flags: Bytes) -> Floats:
+        """Return the changes, by (horizon, site), drawn in to the fences. The first horizon sets `flags`."""
+        _draw_in(frame.base, frame.scale, frame.day, error, weight, self._quartiles, flags, self._change)
+        return self._change
 
 
 @kernel
 def _draw_in(
-    error: Floats, scale: Floats, weight: Floats, day: Ints, quartiles: Floats, sizes: Ints, cells: Ints,
-    scaled: Floats, flags: Bytes,
+    base: Floats, scale: Floats, day: Ints, error: Floats, weight: Floats, quartiles: Floats, flags: Bytes,
+    change: Floats,
 ) -> None:  # fmt: skip
     for h in range(error.shape[0]):
-        cell = 2 * h + day[h]
+        low, high = quartiles[h, day[h], 0], quartiles[h, day[h], 1]
         # A calm month leaves no range between the quartiles, and must not fence in the wind's return.
-        reach = _REACH * max(quartiles[cell, 1] - quartiles[cell, 0], 1.0)
+        reach = _REACH * max(high - low, 1.0)
         for site in range(error.shape[1]):
-            row = h * error.shape[1] + site
-            cells[row], scaled[row] = cell, error[h, site] / scale[h, site] if weight[h, site] > 0 else np.nan
-            low, high = quartiles[cell, 0] - reach, quartiles[cell, 1] + reach
-            if sizes[cell] >= _ENOUGH and (scaled[row] < low or scaled[row] > high):
-                error[h, site] = scale[h, site] * min(max(scaled[row], low), high)
-                if h == 0:
-                    flags[site] |= FENCED
+            change[h, site] = base[h, site] + error[h, site]
+            if weight[h, site] > 0:
+                scaled = error[h, site] / scale[h, site]
+                quartiles[h, day[h], 0] += _RATE * (0.25 - (scaled < low)) / error.shape[1]
+                quartiles[h, day[h], 1] += _RATE * (0.75 - (scaled < high)) / error.shape[1]
+                if not low - reach <= scaled <= high + reach:
+                    change[h, site] = base[h, site] + scale[h, site] * min(max(scaled, low - reach), high + reach)
+                    if h == 0:
+                        flags[site] |= FENCED

@@ -113,7 +113,7 @@ class Forecaster(Stateful):
         )
         slots, due = self._calendar.turn(index)
         estimate = self._ensemble.step(present, values, slots, due, screened.flags)
-        self._intervals.learn(slots, due, screened.free[None].repeat(len(slots), 0))
+        self._intervals.learn(slots, due, screened.free[None])
         quantiles = self._intervals.issue(estimate, history.variance, day, slots)
         possible = Outlook(estimate.mean, quantiles, history.levels[:, 0], history.variance, history.ages)
         return self._publisher.issue(possible, screened, self._screen, day, slots, due)

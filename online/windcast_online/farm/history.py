@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from windcast_online.arrays import Bools, Floats, Ints
+from windcast_online.arrays import Bytes, Floats, Ints
 from windcast_online.compiled import kernel
+from windcast_online.curves import Curve, value_at
 from windcast_online.farm.imputer import Imputer
 from windcast_online.farm.likeness import Likeness
 from windcast_online.farm.screen import Screened
@@ -39,7 +40,7 @@ class History(Stateful):
             self.variance.fill(0.0)
         else:
             level = self._imputer.fill(free, self.levels[:, 0], self.variance, elapsed)
-            self._use_own_readings(level, ~trusted, screened, curve)
+            _use_own_readings(*screened, curve.mean.parts, curve.variance.parts, level, self.variance)
         if elapsed == 1:
             self._imputer.learn(index, free, self._seen)
         self._seen[:] = free
@@ -55,13 +56,21 @@ class History(Stateful):
                 self.levels[site, 0 if self.ages[site] > lag else lag : lag + 1] = levels[site]
                 self.ages[site] = min(self.ages[site], lag)
 
-    def _use_own_readings(self, level: Floats, estimated: Bools, screened: Screened, curve: PowerCurve) -> None:
-        """A site's own anemometer beats its neighbours, and a curtailed site could make at least what it does."""
-        speed = screened.readings[:, SPEED].copy()
-        by_curve, doubt = curve.mean.at(speed), curve.variance.at(speed).clip(1e-5)
-        better = estimated & (doubt < self.variance + 1e-3)
-        level[better], self.variance[better] = by_curve[better].clip(0, 1), doubt[better]
-        np.fmax(level, screened.actual, out=level, where=screened.flags & CURTAILED > 0)
+
+@kernel
+def _use_own_readings(
+    readings: Floats, actual: Floats, free: Floats, flags: Bytes, mean: Curve, spread: Curve, level: Floats,
+    variance: Floats,
+) -> None:  # fmt: skip
+    """A site's own anemometer beats its neighbours, and a curtailed site could make at least what it does."""
+    for site in range(len(level)):
+        if math.isnan(free[site]):
+            doubt = value_at(spread, site, readings[site, SPEED])
+            if doubt < variance[site] + 1e-3:
+                level[site] = min(max(value_at(mean, site, readings[site, SPEED]), 0.0), 1.0)
+                variance[site] = max(doubt, 1e-5)
+            if flags[site] & CURTAILED:
+                level[site] = max(level[site], actual[site])
 
 
 @kernel

@@ -23,6 +23,7 @@ _POWER_THIRDS, _WIND_THIRDS = (1 / 3, 2 / 3), (2.0 / Layout.WIND_UNIT, 6.0 / Lay
 _ALL, _BY_CELL, _ESTIMATED = 0, 1, 7
 # What is kept of each forecast, before its quantiles and the network's departures from the table's.
 _MEAN, _SCALE, _CELL, _OFFSET_ROW, _KEPT = range(5)
+_NO_NETWORK = np.empty((0, 0, 0))
 _RATE = 0.004
 _STRETCH_RATE = 1.0
 _BEYOND = 0.3  # in units of the scale
@@ -51,16 +52,17 @@ class Intervals(Stateful):
         cells = horizons * (2 * len(self._knots) + 1)
         window = layout.error_window if n_series > 1 else layout.settings.error_window
         table = NormalTable if density == "normal" else ErrorTable
-        self._table = table(cells, layout.levels, window=window, refresh=0.04, gaussian=density == "gaussian")
+        self._table = table(cells, layout.levels, window=window, refresh=0.08, gaussian=density == "gaussian")
         self._offsets = np.zeros((horizons, _ESTIMATED + 1, len(layout.levels)))
         self._stretches = np.ones((horizons, _ESTIMATED + 1))
         self._shares = np.full(horizons, 0.3)
         self._rates = _RATE * layout.settings.recalibration / np.sqrt(layout.horizons) / n_series**0.75
         self._kept = calendar.shelf(n_series, _KEPT + 2 * len(layout.levels))
+        self._scratch, self._scratch_slots = np.zeros((horizons, *self._kept.shape[1:])), np.arange(horizons)
         self._cells, self._errors = np.zeros(2 * horizons * n_series, np.int64), np.zeros(2 * horizons * n_series)
 
     def learn(self, slots: Ints, due: Bools, outcome: Floats) -> None:
-        """Take the outcomes, by (horizon, series) and NaN where unknown, of the forecasts kept in `slots`."""
+        """Take the outcomes of the forecasts in `slots`: NaN if unknown, in a row per horizon or one for all."""
         _learn(
             self._kept, slots, due, outcome, self._levels, self._top, self._rates, 2 * len(self._knots) + 1,
             self._offsets, self._stretches, self._shares, self._cells, self._errors,
@@ -71,29 +73,28 @@ class Intervals(Stateful):
         """Return (horizon, series, quantile), and keep them in `slots`. `doubt` is the variance of each origin."""
         mean, scale, network = estimate
         day = day and self._shifts
-        kept = np.empty((*mean.shape, self._kept.shape[2]))
+        quantiles = np.empty((*mean.shape, len(self._levels)))
+        kept, slots = (self._scratch, self._scratch_slots) if slots is None else (self._kept, slots)
         _issue(
-            mean, scale, np.empty((0, 0, 0)) if network is None else network, doubt, int(day), self._knots,
+            mean, scale, _NO_NETWORK if network is None else network, doubt, int(day), self._knots,
             self._thirds, self._table.quantiles, self._table.sizes, self._prior, self._normal, self._offsets,
-            self._stretches, self._shares, self._top, kept,
+            self._stretches, self._shares, self._top, kept, slots, quantiles,
         )  # fmt: skip
-        if slots is not None:
-            self._kept[slots] = kept
-        return kept[..., _KEPT : _KEPT + len(self._levels)].copy()
+        return quantiles
 
 
 @kernel
 def _issue(
     mean: Floats, scale: Floats, network: Floats, doubt: Floats, day: int, knots: Floats, thirds: tuple[float, float],
     table: Floats, sizes: Ints, prior: Floats, normal: Floats, offsets: Floats, stretches: Floats, shares: Floats,
-    top: float, kept: Floats,
+    top: float, kept: Floats, slots: Ints, out: Floats,
 ) -> None:  # fmt: skip
     n_levels, per_horizon = len(prior), 2 * len(knots) + 1
     for h in range(mean.shape[0]):
         pool = (h + 1) * per_horizon - 1
         pool_trust = sizes[pool] / (sizes[pool] + _PRIOR_ROWS * math.sqrt(mean.shape[1]))
         for series in range(mean.shape[1]):
-            centre, size, record = mean[h, series], scale[h, series], kept[h, series]
+            centre, size, record = mean[h, series], scale[h, series], kept[slots[h], series]
             knot = 0
             while knot < len(knots) - 2 and centre > knots[knot + 1]:
                 knot += 1
@@ -123,6 +124,8 @@ def _issue(
                     quantiles[place] = quantiles[place - 1]
                     place -= 1
                 quantiles[place] = value
+            for q in range(n_levels):
+                out[h, series, q] = quantiles[q]
 
 
 @kernel
@@ -130,9 +133,10 @@ def _learn(
     kept: Floats, slots: Ints, due: Bools, outcome: Floats, levels: Floats, top: float, rates: Floats,
     per_horizon: int, offsets: Floats, stretches: Floats, shares: Floats, cells: Ints, errors: Floats,
 ) -> None:  # fmt: skip
-    for h in range(outcome.shape[0]):
+    for h in range(len(slots)):
         for series in range(outcome.shape[1]):
-            record, seen, at = kept[slots[h], series], outcome[h, series], 2 * (h * outcome.shape[1] + series)
+            record, seen = kept[slots[h], series], outcome[h % len(outcome), series]
+            at = 2 * (h * outcome.shape[1] + series)
             cells[at], cells[at + 1] = int(record[_CELL]), (h + 1) * per_horizon - 1
             errors[at] = errors[at + 1] = np.nan
             if not due[h] or math.isnan(seen):

@@ -3,11 +3,12 @@
 import numpy as np
 
 from windcast_online.arrays import Bools, Floats
+from windcast_online.compiled import kernel
 from windcast_online.graph import Graph
 from windcast_online.settings import Layout
 from windcast_online.state import Stateful
 
-_BLOCK = 32
+_BLOCK = 64
 
 
 class Likeness(Stateful):
@@ -27,7 +28,7 @@ class Likeness(Stateful):
 
     def update(self, history: Floats, trusted: Bools) -> bool:
         """Return whether the graph has changed."""
-        self._moves[self._steps % _BLOCK] = (history[:, 0] - history[:, 2]) * trusted
+        _note_moves(history, trusted, self._moves, self._steps % _BLOCK)
         self._steps += 1
         if self._steps % _BLOCK:
             return False
@@ -40,3 +41,9 @@ class Likeness(Stateful):
             self._neighbours[sites, : weights.shape[1]] = sites[neighbours]
             self._weights[sites, : weights.shape[1]] = weights
         return True
+
+
+@kernel
+def _note_moves(history: Floats, trusted: Bools, moves: Floats, row: int) -> None:
+    for site in range(len(history)):
+        moves[row, site] = history[site, 0] - history[site, 2] if trusted[site] else 0.0

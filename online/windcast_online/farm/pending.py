@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windcast_online.arrays import Bools, Ints
+from windcast_online.compiled import kernel
 from windcast_online.state import Stateful
 
 
@@ -15,7 +16,8 @@ class Calendar(Stateful):
     _learned = ("_origins",)
 
     def __init__(self, horizons: Ints) -> None:
-        self._horizons, self._starts = horizons, np.cumsum(horizons) - horizons
+        self._horizons = horizons
+        self._slots, self._due = np.zeros(len(horizons), np.int64), np.zeros(len(horizons), np.bool_)
         self._origins = np.full(horizons.sum(), -(2**62))
 
     def shelf(self, *shape: int, dtype: type = np.float64) -> NDArray[Any]:
@@ -24,7 +26,14 @@ class Calendar(Stateful):
 
     def turn(self, index: int) -> tuple[Ints, Bools]:
         """Each horizon's slot at this step, and whether it holds a forecast of this step."""
-        slots = self._starts + index % self._horizons
-        due = self._origins[slots] + self._horizons == index
-        self._origins[slots] = index
-        return slots, due
+        _turn(index, self._horizons, self._origins, self._slots, self._due)
+        return self._slots, self._due
+
+
+@kernel
+def _turn(index: int, horizons: Ints, origins: Ints, slots: Ints, due: Bools) -> None:
+    start = 0
+    for h in range(len(horizons)):
+        slots[h] = start + index % horizons[h]
+        due[h], origins[slots[h]] = origins[slots[h]] + horizons[h] == index, index
+        start += horizons[h]

@@ -27,14 +27,13 @@ class ErrorScale(Stateful):
         self._scaling, self._forgetting = layout.settings.scaling, layout.settings.forgetting()
         penalty = 5.0 * layout.horizons * layout.n_sites**0.5
         columns = np.append(-1, np.arange(len(features.SPREAD) + 1))
-        self._bank = RidgeBank(columns, penalty, knots=GATE_KNOTS, variance_floor=1e-6, refit_every=96)
+        self._bank = RidgeBank(columns, penalty, knots=GATE_KNOTS, variance_floor=1e-6, refit_every=144)
         self._inputs, self._guess = np.zeros((*layout.shape, len(features.SPREAD) + 1)), np.zeros(layout.shape)
 
     def learn(self, values: Floats, gate: Floats, base: Floats, error: Floats, weight: Floats, haste: float) -> None:
         self._describe(values, base)
-        size = np.abs(error)
-        self._bank.update(self._inputs, gate, size - self._guess, weight, self._forgetting**haste)
-        _average(self.typical, self._rows, size, weight, self._memory)
+        _measure(error, weight, self._memory, self.typical, self._rows, self._guess)
+        self._bank.update(self._inputs, gate, self._guess, weight, self._forgetting**haste)
 
     def predict(self, values: Floats, gate: Floats, base: Floats) -> Floats:
         if not self._scaling:
@@ -72,8 +71,11 @@ def _floor(scale: Floats, guess: Floats, typical: Floats) -> None:
 
 
 @kernel
-def _average(typical: Floats, rows: Floats, size: Floats, weight: Floats, memory: float) -> None:
-    for h in range(size.shape[0]):
-        for site in range(size.shape[1]):
+def _measure(error: Floats, weight: Floats, memory: float, typical: Floats, rows: Floats, guess: Floats) -> None:
+    """Update the typical size, and turn each guess into what it missed by."""
+    for h in range(error.shape[0]):
+        for site in range(error.shape[1]):
+            size = abs(error[h, site])
             rows[h] = min(rows[h] + weight[h, site], memory)
-            typical[h] += weight[h, site] * (size[h, site] - typical[h]) / rows[h]
+            typical[h] += weight[h, site] * (size - typical[h]) / rows[h]
+            guess[h, site] = size - guess[h, site]

@@ -68,7 +68,7 @@ class Screen(Stateful):
         if self._is_power:
             seconds = float(elapsed * self._step_seconds)
             _check_caps(readings, seconds, self.caps, self._cap_ages, self.limits_seen, free, flags)
-            self.curve.update(readings[:, SPEED].copy(), free, flags)
+            self.curve.update(readings, free, flags)
         return screened
 
     def late_levels(self, readings: Floats) -> Floats:

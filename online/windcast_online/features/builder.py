@@ -3,6 +3,7 @@
 import numpy as np
 
 from windcast_online.arrays import Bools, Bytes, Floats
+from windcast_online.compiled import kernel
 from windcast_online.curves import Curves
 from windcast_online.features import NAMES, lags
 from windcast_online.features.air import Air
@@ -12,12 +13,7 @@ from windcast_online.features.weather import Weather
 from windcast_online.features.wind import Wind
 from windcast_online.graph import Graph
 from windcast_online.settings import Layout
-from windcast_online.signals import DIRECTION, FROZEN, OFF_CURVE
 from windcast_online.state import Stateful
-
-_FROM_MEAN, _MOVE, _USUAL_MOVE = map(lags.IN_LEVELS.index, ("from_mean_144", "last_move", "volatility_144"))
-# A stopped turbine says little about the wind at its neighbours.
-_SAY = np.where(np.arange(256) & (OFF_CURVE | FROZEN), 0.1, 1.0)
 
 
 class FeatureBuilder(Stateful):
@@ -39,19 +35,26 @@ class FeatureBuilder(Stateful):
         weather: Floats | None, curve: Curves, graph: Graph,
     ) -> Floats:  # fmt: skip
         """Take a step, and return (horizon, site, feature) in an array that the next step reuses."""
-        level = history[:, 0].copy()
-        own = self._lags.update(history)
-        winds = self._wind.update(readings, level, flags, curve)
-        groups = (
-            own,
-            winds,
-            self._air.update(readings),
-            self._nearby.update(level, readings[:, DIRECTION].copy(), _SAY[flags] * trusted, graph, own, winds),
-            self._weather.update(weather, level, trusted, graph),
-            self._clock.update(index, day, -own[:, _FROM_MEAN], own[:, _MOVE] - own[:, _USUAL_MOVE], trusted),
+        own, winds = self._lags.update(history), self._wind.update(readings, history, flags, curve)
+        nearby = self._nearby.update(history, readings, trusted, flags, graph, own, winds)
+        by_horizon = (
+            self._weather.update(weather, history, trusted, graph),
+            self._clock.update(index, day, own, trusted),
         )
-        start = 0
-        for group in groups:
-            self._out[..., start : start + group.shape[-1]] = group
-            start += group.shape[-1]
+        _join((own, winds, self._air.update(readings), nearby), by_horizon, self._out)
         return self._out
+
+
+@kernel
+def _join(by_site: tuple[Floats, ...], by_horizon: tuple[Floats, ...], out: Floats) -> None:
+    for h in range(out.shape[0]):
+        for site in range(out.shape[1]):
+            row, start = out[h, site], 0
+            for group in by_site:
+                for j in range(group.shape[1]):
+                    row[start + j] = group[site, j]
+                start += group.shape[1]
+            for layer in by_horizon:
+                for j in range(layer.shape[2]):
+                    row[start + j] = layer[h, site, j]
+                start += layer.shape[2]

@@ -6,7 +6,8 @@ import numpy as np
 
 from windcast_online.arrays import Bools, Floats
 from windcast_online.compiled import kernel
-from windcast_online.curves import Curves
+from windcast_online.curves import Curve, Curves, nudge, value_at
+from windcast_online.features import lags
 from windcast_online.settings import Layout
 from windcast_online.state import Stateful
 
@@ -14,6 +15,7 @@ IN_LEVELS = ("profile_change", "from_profile", "profile_swing")
 PLAIN = ("day_sine", "day_cosine", "half_day_sine", "half_day_cosine", "shift")
 
 _PROFILE_DAYS = 30
+_FROM_MEAN, _MOVE, _USUAL_MOVE = map(lags.IN_LEVELS.index, ("from_mean_144", "last_move", "volatility_144"))
 
 
 class Clock(Stateful):
@@ -23,31 +25,33 @@ class Clock(Stateful):
 
     def __init__(self, layout: Layout) -> None:
         self._step_hours = layout.step_seconds / 3600
-        self._leads = np.tile(np.append(0, layout.horizons) * self._step_hours, (layout.n_sites, 1))
+        self._leads = layout.horizons * self._step_hours
         memory = _PROFILE_DAYS / self._step_hours
         self._profile = Curves(layout.n_sites, np.zeros(24), 1.0, memory=memory, trust=memory / 6, periodic=True)
         self._moves = Curves(layout.n_sites, np.zeros(24), 1.0, memory=memory, trust=memory / 6, periodic=True)
         self._out = np.zeros((*layout.shape, len(IN_LEVELS) + len(PLAIN)))
 
-    def update(self, index: int, day: bool, above_mean: Floats, extra_move: Floats, trusted: Bools) -> Floats:
-        """Take how far each site's level, and the size of its last move, are above their recent means."""
-        hours = self._leads + index * self._step_hours % 24
-        profile, moves = self._profile.at(hours), self._moves.at(hours)
-        _describe(profile, moves, above_mean, hours[0], day, self._out)
-        now, weight = hours[:, 0].copy(), trusted.astype(np.float64)
-        self._profile.update(now, above_mean - profile[:, 0], weight)
-        self._moves.update(now, extra_move - moves[:, 0], weight)
+    def update(self, index: int, day: bool, own: Floats, trusted: Bools) -> Floats:
+        """`own` are the features of `Lags`."""
+        hour = index * self._step_hours % 24
+        _describe(hour, self._leads, day, own, trusted, self._profile.parts, self._moves.parts, self._out)
         return self._out
 
 
 @kernel
-def _describe(profile: Floats, moves: Floats, above_mean: Floats, hours: Floats, day: bool, out: Floats) -> None:
-    for h in range(len(out)):
-        angle = hours[h + 1] * math.pi / 12
+def _describe(
+    hour: float, leads: Floats, day: bool, own: Floats, trusted: Bools, profile: Curve, moves: Curve, out: Floats
+) -> None:
+    for h in range(len(leads)):
+        angle = (hour + leads[h]) * math.pi / 12
         clock = (math.sin(angle), math.cos(angle), math.sin(2 * angle), math.cos(2 * angle), 0.5 if day else -0.5)
-        for site in range(len(profile)):
-            out[h, site, 0] = profile[site, h + 1] - profile[site, 0]
-            out[h, site, 1] = profile[site, h + 1] - above_mean[site]
-            out[h, site, 2] = moves[site, h + 1]
+        for site in range(len(own)):
+            then = value_at(profile, site, hour + leads[h])
+            out[h, site, 0], out[h, site, 1] = then - value_at(profile, site, hour), then + own[site, _FROM_MEAN]
+            out[h, site, 2] = value_at(moves, site, hour + leads[h])
             for column in range(len(clock)):
                 out[h, site, len(IN_LEVELS) + column] = clock[column]
+    for site in range(len(own)):
+        if trusted[site]:
+            nudge(profile, site, hour, -own[site, _FROM_MEAN] - value_at(profile, site, hour), 1.0)
+            nudge(moves, site, hour, own[site, _MOVE] - own[site, _USUAL_MOVE] - value_at(moves, site, hour), 1.0)

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from windcast_online.arrays import Floats, Ints
+from windcast_online.arrays import Bools, Bytes, Floats, Ints
 from windcast_online.compiled import kernel
-from windcast_online.curves import Curves
+from windcast_online.curves import Curve, Curves, nudge, value_at
 from windcast_online.features import lags, wind
 from windcast_online.graph import Graph, to_kilometres
 from windcast_online.settings import Layout
+from windcast_online.signals import DIRECTION, FROZEN, OFF_CURVE
 from windcast_online.state import Stateful
 
 IN_LEVELS = (
@@ -36,28 +37,29 @@ class Nearby(Stateful):
         self._usual = np.zeros(sites)
         # How far a site stands above its neighbours, by wind direction.
         self._wakes = Curves(sites, np.zeros(36), 10.0, memory=200, trust=5, periodic=True)
-        self._wake_error, self._wake_weight = np.zeros((2, sites))
         self._out = np.zeros((sites, len(IN_LEVELS) + len(PLAIN)))
 
     def update(
-        self, level: Floats, direction: Floats, trust: Floats, graph: Graph, own: Floats, winds: Floats
+        self, history: Floats, readings: Floats, trusted: Bools, flags: Bytes, graph: Graph, own: Floats, winds: Floats
     ) -> Floats:
-        """`trust` is each site's say among neighbours; `own` and `winds` are the features of `Lags` and `Wind`."""
+        """`own` and `winds` are the features of `Lags` and `Wind`."""
         _describe(
-            level, trust, graph.neighbours, graph.weights, self._places, own, winds, self._wakes.at(direction),
-            self._usual, self._wake_error, self._wake_weight, self._out,
+            history, readings, trusted, flags, *graph, self._places, own, winds, self._wakes.parts, self._usual,
+            self._out,
         )  # fmt: skip
-        self._wakes.update(direction, self._wake_error, self._wake_weight)
         return self._out
 
 
 @kernel
 def _describe(
-    level: Floats, trust: Floats, neighbours: Ints, links: Floats, places: Floats, own: Floats, winds: Floats,
-    wakes: Floats, usual: Floats, wake_error: Floats, wake_weight: Floats, out: Floats,
+    history: Floats, readings: Floats, trusted: Bools, flags: Bytes, neighbours: Ints, links: Floats, places: Floats,
+    own: Floats, winds: Floats, wakes: Curve, usual: Floats, out: Floats,
 ) -> None:  # fmt: skip
+    level, trust = history[:, 0], np.empty(len(history))
     farm_change, farm_trust = 0.0, 1e-3
     for site in range(len(level)):
+        # A stopped turbine says little about the wind at its neighbours.
+        trust[site] = trusted[site] * (0.1 if flags[site] & (OFF_CURVE | FROZEN) else 1.0)
         farm_change += trust[site] * own[site, _CHANGE]
         farm_trust += trust[site]
     sums = np.empty(11)
@@ -69,7 +71,7 @@ def _describe(
             other = neighbours[site, link]
             weight, gap = links[site, link] * trust[other], level[other] - level[site]
             to_east, to_north = places[other, 0] - places[site, 0], places[other, 1] - places[site, 1]
-            unusual = (gap + 0.5 * (usual[other] - usual[site])) / (math.hypot(to_east, to_north) + 0.2)
+            unusual = (gap + 0.5 * (usual[other] - usual[site])) / (math.sqrt(to_east**2 + to_north**2) + 0.2)
             terms = (
                 gap, own[other, _CHANGE], own[other, _CHANGE_2], own[other, _MEAN_8], winds[other, _CURVE],
                 abs(own[other, _CHANGE]), abs(gap), unusual * (to_north * north + to_east * east),
@@ -84,9 +86,10 @@ def _describe(
         # Wakes matter most on the steep part of the power curve.
         middle = min(level[site] + gap / 2, 1.0)
         steepness = 4 * middle * (1 - middle) + 1e-3
-        wake = wakes[site] * steepness if math.isfinite(wakes[site]) else -gap
-        wake_error[site] = min(max((-gap - wake) / steepness, -1.0), 1.0)
-        wake_weight[site] = trust[site] * sums[10] * steepness**2
+        direction = readings[site, DIRECTION]
+        wake = value_at(wakes, site, direction) * steepness if math.isfinite(direction) else -gap
+        error = min(max((-gap - wake) / steepness, -1.0), 1.0)
+        nudge(wakes, site, direction, error, trust[site] * sums[10] * steepness**2)
         usual[site] += (gap - usual[site]) / 12
         row = (
             gap, gap - usual[site], gap + wake, gap * north, gap * east, sums[1], sums[2], sums[3], sums[4], sums[5],

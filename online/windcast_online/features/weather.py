@@ -6,7 +6,7 @@ import numpy as np
 
 from windcast_online.arrays import Bools, Floats, Ints
 from windcast_online.compiled import kernel
-from windcast_online.curves import Curves
+from windcast_online.curves import Curve, Curves, nudge, value_at
 from windcast_online.graph import Graph
 from windcast_online.power_curve import typical_curve
 from windcast_online.settings import WEATHER_BEHIND, Layout
@@ -37,28 +37,39 @@ class Weather(Stateful):
         # The share by which the wind from each direction is worth more than its speed says.
         self._by_direction = Curves(sites, np.zeros(12), 30.0, memory=300, trust=5, periodic=True)
         self._errors = np.zeros((sites, 3))  # fast mean, slow mean, mean size
-        self._none = np.full((sites, len(layout.leads)), np.nan)
+        self._none, self._implied = np.full((2, sites, len(layout.leads)), np.nan)
         self.outlook = self._none
         self._out = np.zeros((*layout.shape, len(IN_LEVELS) + len(PLAIN)))
 
-    def update(self, weather: Floats | None, level: Floats, trusted: Bools, graph: Graph) -> Floats:
+    def update(self, weather: Floats | None, history: Floats, trusted: Bools, graph: Graph) -> Floats:
         """`weather` is (signal, site, lead), with power as a share of capacity."""
         self._out.fill(0.0)
         self.outlook = self._none
         if weather is not None:
-            self.outlook = self._implied(weather, level, trusted)
+            self.outlook, level = self._implied, history[:, 0].copy()
+            _imply(weather, level, trusted, self._is_power, self._curve.parts, self._by_direction.parts, self.outlook)
             _describe(self.outlook, weather, level, trusted, self._horizons, self._errors, self._out)
             _add_nearby(graph.neighbours, graph.weights, self._out)
         return self._out
 
-    def _implied(self, weather: Floats, level: Floats, trusted: Bools) -> Floats:
-        speed = weather[SPEED] * (1 + np.nan_to_num(self._by_direction.at(weather[DIRECTION])))
-        implied, now = self._curve.at(speed), speed[:, _NOW].copy()
-        error, weight = level - implied[:, _NOW], trusted.astype(np.float64)
-        slope = (self._curve.at(1.1 * now) - self._curve.at(0.9 * now)) / 0.2 + 1e-3
-        self._curve.update(now, error, weight)
-        self._by_direction.update(weather[DIRECTION, :, _NOW].copy(), (error / slope).clip(-1, 1), weight * slope**2)
-        return np.where(np.isnan(weather[POWER]), implied, weather[POWER]) if self._is_power else implied
+
+@kernel
+def _imply(
+    weather: Floats, level: Floats, trusted: Bools, is_power: bool, curve: Curve, by_direction: Curve, outlook: Floats
+) -> None:
+    for site in range(len(level)):
+        now = error = math.nan
+        for lead in range(outlook.shape[1]):
+            gain = value_at(by_direction, site, weather[DIRECTION, site, lead])
+            speed = weather[SPEED, site, lead] * (1 + gain if math.isfinite(gain) else 1.0)
+            implied, given = value_at(curve, site, speed), weather[POWER, site, lead]
+            outlook[site, lead] = given if is_power and math.isfinite(given) else implied
+            if lead == _NOW:
+                now, error = speed, level[site] - implied
+        if trusted[site] and math.isfinite(error):
+            slope = (value_at(curve, site, 1.1 * now) - value_at(curve, site, 0.9 * now)) / 0.2 + 1e-3
+            nudge(curve, site, now, error, 1.0)
+            nudge(by_direction, site, weather[DIRECTION, site, _NOW], min(max(error / slope, -1.0), 1.0), slope**2)
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from windcast_online.arrays import Bytes, Floats
 from windcast_online.compiled import kernel
-from windcast_online.curves import Curves
+from windcast_online.curves import Curve, Curves, value_at
 from windcast_online.signals import DIRECTION, OFF_CURVE, PITCH, SPEED
 from windcast_online.state import Stateful
 
@@ -27,17 +27,15 @@ class Wind(Stateful):
     def __init__(self, n_sites: int) -> None:
         self._memory = np.zeros((n_sites, 9))
         self._memory[:, [_SPEED, _PITCH]] = np.nan
-        self._speeds = np.zeros((n_sites, 5))
         self._out = np.zeros((n_sites, len(IN_LEVELS) + len(PLAIN)))
 
-    def update(self, readings: Floats, level: Floats, flags: Bytes, curve: Curves) -> Floats:
-        _follow(readings, flags, self._memory, self._speeds, self._out)
-        _through_curve(curve.at(self._speeds), level, self._memory, self._out)
+    def update(self, readings: Floats, history: Floats, flags: Bytes, curve: Curves) -> Floats:
+        _describe(readings, history, flags, curve.parts, self._memory, self._out)
         return self._out
 
 
 @kernel
-def _follow(readings: Floats, flags: Bytes, memory: Floats, speeds: Floats, out: Floats) -> None:
+def _describe(readings: Floats, history: Floats, flags: Bytes, curve: Curve, memory: Floats, out: Floats) -> None:
     for site in range(len(readings)):
         past, speed, pitch = memory[site], readings[site, SPEED], readings[site, PITCH]
         change = speed - past[_SPEED]
@@ -48,9 +46,10 @@ def _follow(readings: Floats, flags: Bytes, memory: Floats, speeds: Floats, out:
         else:
             past[_MEAN_3] = past[_MEAN_8] = speed
         gust = 1.5 * past[_GUSTINESS] + 0.1
-        probes = (speed, past[_MEAN_3], past[_MEAN_8], speed - gust, speed + gust)
-        for i in range(len(probes)):
-            speeds[site, i] = probes[i]
+        now = value_at(curve, site, speed)
+        low, high = value_at(curve, site, speed - gust), value_at(curve, site, speed + gust)
+        if math.isfinite(now):
+            past[_BIAS] += (now - history[site, 0] - past[_BIAS]) / 8
         angle = math.radians(readings[site, DIRECTION])
         north, east = math.cos(angle), math.sin(angle)
         turning = east * past[_NORTH] - north * past[_EAST]
@@ -59,24 +58,12 @@ def _follow(readings: Floats, flags: Bytes, memory: Floats, speeds: Floats, out:
             past[_EAST] += (east - past[_EAST]) / 3
             past[_WANDERING] += (abs(turning) - past[_WANDERING]) / 6
         row = (
+            now - history[site, 0], past[_BIAS] + 0 * now, value_at(curve, site, past[_MEAN_3]) - now,
+            value_at(curve, site, past[_MEAN_8]) - now, low + high - 2 * now, abs(high - low) / 2,
             (speed - 6) / 2.5, 1.5 * change, 1.5 * (past[_MEAN_8] - speed), 3 * past[_GUSTINESS], north, east,
             5 * turning, 5 * past[_WANDERING], math.asinh(pitch / 2) / 2, math.asinh(pitch - past[_PITCH]) / 2,
             1.0 if flags[site] & OFF_CURVE else 0.0,
         )  # fmt: skip
         for column in range(len(row)):
-            out[site, len(IN_LEVELS) + column] = row[column] if math.isfinite(row[column]) else 0.0
+            out[site, column] = row[column] if math.isfinite(row[column]) else 0.0
         past[_SPEED], past[_PITCH] = speed, pitch
-
-
-@kernel
-def _through_curve(implied: Floats, level: Floats, memory: Floats, out: Floats) -> None:
-    for site in range(len(level)):
-        now, lull, gust = implied[site, 0], implied[site, 3], implied[site, 4]
-        if math.isfinite(now):
-            memory[site, _BIAS] += (now - level[site] - memory[site, _BIAS]) / 8
-        row = (
-            now - level[site], memory[site, _BIAS], implied[site, 1] - now, implied[site, 2] - now,
-            lull + gust - 2 * now, abs(gust - lull) / 2,
-        )  # fmt: skip
-        for column in range(len(row)):
-            out[site, column] = row[column] if math.isfinite(now) else 0.0
