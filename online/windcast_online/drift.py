@@ -28,7 +28,7 @@ class DriftWatch(Stateful):
 
     @staticmethod
     def _new_detector() -> Any:
-        return PageHinkley(min_instances=100, delta=0.25, threshold=35.0, mode="up")
+        return PageHinkley(min_instances=100, delta=0.25, threshold=45.0, mode="up")
 
     @property
     def haste(self) -> float:

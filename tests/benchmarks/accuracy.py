@@ -13,7 +13,15 @@ import numpy as np
 
 from tests.benchmarks.cases import load_case, run_case
 
-ABLATIONS: dict[str, str] = {}
+ABLATIONS = {
+    "without the network": "network = false",
+    "without the Lasso": 'experts = ["ridge"]',
+    "without the ridge": 'experts = ["lasso"]',
+    "without scaling": "scaling = false",
+    "without recalibration": "recalibration = false",
+    "without cleaning and the drift detector": "cleaning = false\ndrift = false",
+    "with regimes, SVR and dictionary": 'experts = ["ridge", "lasso", "regimes", "svr", "dictionary"]',
+}
 """By the name of its row in the table, the TOML that goes into the `[model]` section."""
 
 METRICS = ("rmse", "pinball")
