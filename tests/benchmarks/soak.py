@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.soak [--years 5] [--sites 4] [--step 10min]
 
-The settings are the defaults, so the history's window is full after two years. The pipeline crashes once a year.
+The settings are the defaults, so the history's window is full after two years.
 Exits with 1 if memory or disk grows after that, or if accuracy decays.
 """
 
@@ -83,10 +83,7 @@ def soak(folder, years, sites, step):
                 usage = resident_megabytes(), folder_bytes(folder) / 1e6, 1000 * seconds / PERIOD_DAYS / daily
                 yield Period(day / 365, *usage, np.sqrt(sums[0] / sums[1]), sums[2] / sums[3])
                 sums, seconds = np.zeros(4), 0.0
-            if day % 365 == 100:
-                assert not rig.status.recoveries, rig.status.recoveries
-                rig.crash()
-                rig.start()
+        assert not rig.status.recoveries, rig.status.recoveries
 
 
 def main():

@@ -76,6 +76,8 @@ def check_broker(config: Config, daemon_runs: bool) -> Iterator[Finding]:
             yield Finding("FAIL", f"the subscription to {', '.join(refused)} was refused; check the access rules")
             return
         yield Finding("ok", f"subscribed to {', '.join(topics)}")
+    if mqtt.embedded:
+        return  # It has no access rules.
     # Mosquitto accepts any subscription, and applies its rules in silence. Only MQTT 5 is told of a refused message.
     with ExitStack() as stack:
         try:

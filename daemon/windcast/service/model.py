@@ -125,6 +125,7 @@ class DurableModel:
 
     def _renew(self) -> None:
         self.close()
+        del self.engine  # So that two are never in memory at once.
         self.engine = Engine(self._config)
 
     def _restore(self) -> bool:
