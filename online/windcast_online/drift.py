@@ -28,7 +28,8 @@ class DriftWatch(Stateful):
 
     @staticmethod
     def _new_detector() -> Any:
-        return PageHinkley(min_instances=100, delta=0.25, threshold=45.0, mode="up")
+        # With alpha below 1, the fading of the sum comes to cancel delta, and steady errors raise alarms.
+        return PageHinkley(min_instances=100, delta=0.25, threshold=30.0, alpha=1.0, mode="up")
 
     @property
     def haste(self) -> float:
