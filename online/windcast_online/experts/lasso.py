@@ -19,7 +19,7 @@ _PER_SITE = (
 _SHARED = (*_PER_SITE, "day_sine", "day_cosine", "half_day_sine", "half_day_cosine")
 """The inputs that enter once, averaged over the neighbourhood."""
 _MOST_INPUTS = 700
-_BLOCK = 8
+_BLOCK = 16
 _THRESHOLDS = (1.0, 2.5)  # in standard errors
 
 

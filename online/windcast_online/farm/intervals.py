@@ -25,7 +25,9 @@ _ALL, _BY_CELL, _ESTIMATED = 0, 1, 7
 _MEAN, _SCALE, _CELL, _OFFSET_ROW, _KEPT = range(5)
 _NO_NETWORK = np.empty((0, 0, 0))
 _RATE = 0.004
-_STRETCH_RATE = 1.0
+_CEILING_RATE = 0.3
+_HEADROOM = 0.01  # lets a ceiling rest above capacity where outcomes do reach it
+_MOST_HASTE = 5.0
 _BEYOND = 0.3  # in units of the scale
 _POOL_ROWS = 60.0
 _PRIOR_ROWS = 20.0
@@ -38,7 +40,7 @@ class Intervals(Stateful):
     missed too often moves out.
     """
 
-    _learned = ("_table", "_offsets", "_stretches", "_shares", "_kept")
+    _learned = ("_table", "_offsets", "_stretches", "_visits", "_ceilings", "_shares", "_kept")
 
     def __init__(self, layout: Layout, calendar: Calendar, n_series: int) -> None:
         horizons, self._levels, self._top = len(layout.horizons), layout.levels, layout.top
@@ -55,6 +57,9 @@ class Intervals(Stateful):
         self._table = table(cells, layout.levels, window=window, refresh=0.08, gaussian=density == "gaussian")
         self._offsets = np.zeros((horizons, _ESTIMATED + 1, len(layout.levels)))
         self._stretches = np.ones((horizons, _ESTIMATED + 1))
+        self._visits = np.full((horizons, _ESTIMATED + 1), 1 / 6)  # each row's recent share of the outcomes
+        # Many turbines level off a little below their rating, and a quantile at the rating would never be passed.
+        self._ceilings = np.full((horizons, len(layout.levels)), layout.top + _HEADROOM)
         self._shares = np.full(horizons, 0.3)
         self._rates = _RATE * layout.settings.recalibration / np.sqrt(layout.horizons) / n_series**0.75
         self._kept = calendar.shelf(n_series, _KEPT + 2 * len(layout.levels))
@@ -65,7 +70,7 @@ class Intervals(Stateful):
         """Take the outcomes of the forecasts in `slots`: NaN if unknown, in a row per horizon or one for all."""
         _learn(
             self._kept, slots, due, outcome, self._levels, self._top, self._rates, 2 * len(self._knots) + 1,
-            self._offsets, self._stretches, self._shares, self._cells, self._errors,
+            self._offsets, self._stretches, self._visits, self._ceilings, self._shares, self._cells, self._errors,
         )  # fmt: skip
         self._table.update(self._cells, self._errors)
 
@@ -78,7 +83,7 @@ class Intervals(Stateful):
         _issue(
             mean, scale, _NO_NETWORK if network is None else network, doubt, int(day), self._knots,
             self._thirds, self._table.quantiles, self._table.sizes, self._prior, self._normal, self._offsets,
-            self._stretches, self._shares, self._top, kept, slots, quantiles,
+            self._stretches, self._ceilings, self._shares, self._top, kept, slots, quantiles,
         )  # fmt: skip
         return quantiles
 
@@ -86,8 +91,8 @@ class Intervals(Stateful):
 @kernel
 def _issue(
     mean: Floats, scale: Floats, network: Floats, doubt: Floats, day: int, knots: Floats, thirds: tuple[float, float],
-    table: Floats, sizes: Ints, prior: Floats, normal: Floats, offsets: Floats, stretches: Floats, shares: Floats,
-    top: float, kept: Floats, slots: Ints, out: Floats,
+    table: Floats, sizes: Ints, prior: Floats, normal: Floats, offsets: Floats, stretches: Floats, ceilings: Floats,
+    shares: Floats, top: float, kept: Floats, slots: Ints, out: Floats,
 ) -> None:  # fmt: skip
     n_levels, per_horizon = len(prior), 2 * len(knots) + 1
     for h in range(mean.shape[0]):
@@ -118,7 +123,7 @@ def _issue(
                     away += math.copysign(
                         math.sqrt(away * away + doubt[series] * normal[q] ** 2) - abs(away), normal[q]
                     )
-                value = min(max(centre + away + record[_SCALE] * offsets[h, row, q], 0.0), top)
+                value = min(max(centre + away + record[_SCALE] * offsets[h, row, q], 0.0), ceilings[h, q], top)
                 place = q  # An insertion sort, so that quantiles never cross.
                 while place > 0 and quantiles[place - 1] > value:
                     quantiles[place] = quantiles[place - 1]
@@ -131,7 +136,8 @@ def _issue(
 @kernel
 def _learn(
     kept: Floats, slots: Ints, due: Bools, outcome: Floats, levels: Floats, top: float, rates: Floats,
-    per_horizon: int, offsets: Floats, stretches: Floats, shares: Floats, cells: Ints, errors: Floats,
+    per_horizon: int, offsets: Floats, stretches: Floats, visits: Floats, ceilings: Floats, shares: Floats,
+    cells: Ints, errors: Floats,
 ) -> None:  # fmt: skip
     for h in range(len(slots)):
         for series in range(outcome.shape[1]):
@@ -146,16 +152,27 @@ def _learn(
                 # An outcome at a bound is put beyond it, so that a quantile within its mass clips to the bound exactly.
                 beyond = -_BEYOND if seen < 1e-6 else _BEYOND if seen > top - 1e-6 else 0.0
                 errors[at] = errors[at + 1] = (seen - record[_MEAN]) / record[_SCALE] + beyond
+            for other in range(visits.shape[1]):
+                visits[h, other] += ((other == row) - visits[h, other]) / (2000 * outcome.shape[1])
+            # A row that is seldom visited must learn more from each visit.
+            haste = min(max(0.5 / (visits[h, row] + 1e-9), 1.0), _MOST_HASTE)
             for q in range(len(levels)):
                 value = record[_KEPT + q]
-                if 0 < value < top:  # Moving a clipped quantile would change nothing.
-                    push = rates[h] * (levels[q] - (seen < value))
+                push = rates[h] * (levels[q] - (seen < value))
+                if value >= min(ceilings[h, q], top) - 1e-3:
+                    ceilings[h, q] = min(max(ceilings[h, q] + _CEILING_RATE * push, 0.9 * top), top + _HEADROOM)
+                elif value > 0:  # Moving a quantile that is clipped at zero would change nothing.
                     # The tails' density is low, so they need longer strides.
                     stride = 0.5 / math.sqrt(levels[q] * (1 - levels[q]))
-                    offsets[h, row, q] = min(max(offsets[h, row, q] + stride * push, -3.0), 3.0)
-                    away = min(max((value - record[_MEAN]) / record[_SCALE], -3.0), 3.0)
-                    stretches[h, row] = min(max(stretches[h, row] + _STRETCH_RATE * push * away, 0.5), 2.0)
+                    offsets[h, row, q] = _within(offsets[h, row, q] + haste * stride * push, -3.0, 3.0)
+                    away = _within((value - record[_MEAN]) / record[_SCALE], -3.0, 3.0)
+                    stretches[h, row] = _within(stretches[h, row] + 0.5 * haste * push * away, 0.5, 2.0)
                     if row != _ESTIMATED:
-                        offsets[h, _ALL, q] = min(max(offsets[h, _ALL, q] + 0.5 * stride * push, -3.0), 3.0)
-                        departure = min(max(record[_KEPT + len(levels) + q], -3.0), 3.0)
-                        shares[h] = min(max(shares[h] + push * departure, 0.0), 1.0)
+                        offsets[h, _ALL, q] = _within(offsets[h, _ALL, q] + 0.5 * stride * push, -3.0, 3.0)
+                        departure = _within(record[_KEPT + len(levels) + q], -3.0, 3.0)
+                        shares[h] = _within(shares[h] + push * departure, 0.0, 1.0)
+
+
+@kernel
+def _within(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
