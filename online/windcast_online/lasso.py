@@ -94,7 +94,7 @@ class RecursiveLasso(Stateful):
         penalties = np.full((1, n_targets), penalty, np.float64)
         if not 0 < forgetting <= 1 or not (penalties >= 0).all() or block < 1:
             raise ValueError("forgetting must be in (0, 1], penalty at least 0, and block at least 1")
-        self.forgetting = forgetting
+        self.forgetting, self._n_features, self._n_targets = forgetting, n_features, n_targets
         self._bank = LassoBank(
             penalties, n_features, standardise=standardise, block=block, tolerance=tolerance, max_sweeps=max_sweeps
         )
@@ -106,16 +106,15 @@ class RecursiveLasso(Stateful):
 
     @property
     def intercept(self) -> Floats:
-        return self.predict(np.zeros(self._bank.coef.shape[2]))
+        return self.predict(np.zeros(self._n_features))
 
     def update(self, x: ArrayLike, y: ArrayLike) -> None:
         """Learn from one row. A NaN feature stands at its mean, and a NaN target at its prediction."""
-        _, n_targets, n_features = self._bank.coef.shape
-        x, y = as_floats(x, (n_features,), "x"), as_floats(y, (n_targets,), "y")
+        x, y = as_floats(x, (self._n_features,), "x"), as_floats(y, (self._n_targets,), "y")
         self._bank.update(x[None], y[None], float(self.forgetting))
 
     def predict(self, x: ArrayLike) -> Floats:
-        return self._bank.predict(as_floats(x, self._bank.coef.shape[2:], "x")[None]).ravel()
+        return self._bank.predict(as_floats(x, (self._n_features,), "x")[None]).ravel()
 
 
 @summing_kernel

@@ -68,7 +68,8 @@ class TopicPattern:
     def match(self, topic: str) -> dict[str, str] | None:
         if not covers(self.filter, topic):
             return None
-        levels, captures = topic.split("/"), {}
+        levels = topic.split("/")
+        captures: dict[str, str] = {}
         for index, pattern in self._capturing:
             if (found := pattern.match(levels[index])) is None:
                 return None

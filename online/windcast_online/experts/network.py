@@ -16,14 +16,12 @@ from windcast_online.state import Stateful
 
 _OWN_INPUTS = 5
 _INPUT_GAIN = 0.6
-_JITTER = 0.0
 _SLOW_JITTER = 0.4  # Slow inputs together name a date, by which the network would learn its weather by heart.
-_WIDTH = 64
 _BATCH = 128
 _MEMORY = 200_000  # rows
 _KEPT_PER_STEP = 64  # so that a large farm's memory spans weeks of weather
-_PASSES = 5  # over each row, on average
-_FEWEST_ROWS, _MOST_ROWS = 24, 512  # trained on per step
+_PASSES = 4  # over each row, on average
+_FEWEST_ROWS, _MOST_ROWS = 36, 512  # trained on per step
 _RUN_IN = 100  # steps
 _BEYOND = 0.3  # in units of the scale
 
@@ -37,8 +35,9 @@ class NetworkExpert(Stateful):
         rows, n_inputs = math.prod(layout.shape), len(features.NAMES) + _OWN_INPUTS + n_voices
         self._top, self._horizons = layout.top, layout.horizons.astype(np.float64)
         self._sites = np.tile(np.arange(layout.n_sites), len(layout.horizons))
-        self._network = QuantileNetwork(n_inputs, layout.n_sites, layout.levels, 0.7 * logit(layout.levels), _WIDTH)
-        jitter = np.full(n_inputs, _JITTER)
+        width = 48 if rows < 16 else 64  # A small farm gains nothing from more.
+        self._network = QuantileNetwork(n_inputs, layout.n_sites, layout.levels, 0.7 * logit(layout.levels), width)
+        jitter = np.zeros(n_inputs)
         jitter[features.SLOW] = _SLOW_JITTER
         self._replay = Replay(_MEMORY, jitter, 4)
         self._kept_share = min(1.0, _KEPT_PER_STEP / rows)

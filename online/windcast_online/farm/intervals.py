@@ -24,7 +24,7 @@ _ALL, _BY_CELL, _ESTIMATED = 0, 1, 7
 # What is kept of each forecast, before its quantiles and the network's departures from the table's.
 _MEAN, _SCALE, _CELL, _OFFSET_ROW, _KEPT = range(5)
 _NO_NETWORK = np.empty((0, 0, 0))
-_RATE = 0.004
+_RATE = 0.002
 _CEILING_RATE = 0.3
 _HEADROOM = 0.01  # lets a ceiling rest above capacity where outcomes do reach it
 _MOST_HASTE = 5.0
@@ -42,7 +42,8 @@ class Intervals(Stateful):
 
     _learned = ("_table", "_offsets", "_stretches", "_visits", "_ceilings", "_shares", "_kept")
 
-    def __init__(self, layout: Layout, calendar: Calendar, n_series: int) -> None:
+    def __init__(self, layout: Layout, calendar: Calendar, n_series: int, pace: float = 1.0) -> None:
+        """`pace` speeds up the recalibration."""
         horizons, self._levels, self._top = len(layout.horizons), layout.levels, layout.top
         self._knots = _POWER_KNOTS if layout.is_power else _WIND_KNOTS
         if not layout.settings.errors_by_level:
@@ -61,7 +62,7 @@ class Intervals(Stateful):
         # Many turbines level off a little below their rating, and a quantile at the rating would never be passed.
         self._ceilings = np.full((horizons, len(layout.levels)), layout.top + _HEADROOM)
         self._shares = np.full(horizons, 0.3)
-        self._rates = _RATE * layout.settings.recalibration / np.sqrt(layout.horizons) / n_series**0.75
+        self._rates = pace * _RATE * layout.settings.recalibration / np.sqrt(layout.horizons) / n_series**0.6
         self._kept = calendar.shelf(n_series, _KEPT + 2 * len(layout.levels))
         self._scratch, self._scratch_slots = np.zeros((horizons, *self._kept.shape[1:])), np.arange(horizons)
         self._cells, self._errors = np.zeros(2 * horizons * n_series, np.int64), np.zeros(2 * horizons * n_series)

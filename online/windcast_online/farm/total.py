@@ -25,8 +25,8 @@ class Total(Stateful):
 
     def __init__(self, layout: Layout, calendar: Calendar) -> None:
         self._shares = layout.units / layout.units.sum()
-        self._intervals = Intervals(layout, calendar, 1)
-        self._band = tuple(np.searchsorted(layout.levels, [0.05, 0.95]).tolist())
+        self._intervals = Intervals(layout, calendar, 1, pace=3.0)  # It has no network to lean on.
+        self._low, self._high = np.searchsorted(layout.levels, [0.05, 0.95]).tolist()
         self._kept = calendar.shelf(layout.n_sites)
         mean, scale, self._outcome = np.zeros((3, len(layout.horizons), 1))
         self._sum, self._doubt = Estimate(mean, scale, None), np.zeros(1)
@@ -41,7 +41,9 @@ class Total(Stateful):
         """The total's mean and quantiles from its sites', kept in `slots` to learn from."""
         if slots is not None:
             self._kept[slots] = mean
-        _add_up(mean, quantiles, doubt, self._shares, *self._band, self._sum.mean, self._sum.scale, self._doubt)
+        _add_up(
+            mean, quantiles, doubt, self._shares, self._low, self._high, self._sum.mean, self._sum.scale, self._doubt
+        )
         return self._sum.mean, self._intervals.issue(self._sum, self._doubt, day, slots)
 
 

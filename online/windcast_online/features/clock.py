@@ -25,7 +25,7 @@ class Clock(Stateful):
 
     def __init__(self, layout: Layout) -> None:
         self._step_hours = layout.step_seconds / 3600
-        self._leads = layout.horizons * self._step_hours
+        self._leads: Floats = layout.horizons.astype(np.float64) * self._step_hours
         memory = _PROFILE_DAYS / self._step_hours
         self._profile = Curves(layout.n_sites, np.zeros(24), 1.0, memory=memory, trust=memory / 6, periodic=True)
         self._moves = Curves(layout.n_sites, np.zeros(24), 1.0, memory=memory, trust=memory / 6, periodic=True)

@@ -38,7 +38,7 @@ class Weather(Stateful):
         self._by_direction = Curves(sites, np.zeros(12), 30.0, memory=300, trust=5, periodic=True)
         self._errors = np.zeros((sites, 3))  # fast mean, slow mean, mean size
         self._none, self._implied = np.full((2, sites, len(layout.leads)), np.nan)
-        self.outlook = self._none
+        self.outlook: Floats = self._none
         self._out = np.zeros((*layout.shape, len(IN_LEVELS) + len(PLAIN)))
 
     def update(self, weather: Floats | None, history: Floats, trusted: Bools, graph: Graph) -> Floats:
