@@ -10,6 +10,7 @@ from windcast.inputs.files import read_telemetry, read_weather
 from windcast.records import Reading, Step, WeatherPoint
 from windcast.steps.builder import steps_from
 
+_STEP_RUN = 64
 _WEATHER_BATCH = 10_000
 # No lag reaches this far back. Years of weather before the first step would otherwise pile up in the engine.
 _WEATHER_EXPIRY = 31 * 86400
@@ -41,7 +42,7 @@ class History:
 
     def __iter__(self) -> Iterator[Step | list[WeatherPoint]]:
         step = None
-        for step in steps_from(self._config, self._counted_readings()):
+        for step in self._steps():
             while self._waiting and self._waiting.issued <= step.start:
                 if points := list(islice(self._issued_by(step.start), _WEATHER_BATCH)):
                     yield points
@@ -55,6 +56,12 @@ class History:
         if self._waiting:
             yield self._waiting
             yield from self._points
+
+    def _steps(self) -> Iterator[Step]:
+        """Built a run at a time, as taking turns with the engine at every step keeps evicting both from the cache."""
+        steps = steps_from(self._config, self._counted_readings())
+        while run := list(islice(steps, _STEP_RUN)):
+            yield from run
 
     def _issued_by(self, time: float) -> Iterator[WeatherPoint]:
         while (point := self._waiting) and point.issued <= time:

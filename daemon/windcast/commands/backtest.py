@@ -1,5 +1,6 @@
 """`windcast backtest`."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -39,6 +40,7 @@ def backtest(
     from windcast.scoring import DIMENSIONS
     from windcast.scoring.text import as_text
 
+    gc.freeze()  # Spares every later collection the imported modules.
     dimensions = by.lower().replace(",", " ").split()
     if not dimensions or set(dimensions) - set(DIMENSIONS):
         raise InputError(f"--by {by!r}: choose from {', '.join(DIMENSIONS)}, with commas between them")

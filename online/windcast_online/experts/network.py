@@ -18,6 +18,7 @@ _OWN_INPUTS = 5
 _INPUT_GAIN = 0.6
 _SLOW_JITTER = 0.4  # Slow inputs together name a date, by which the network would learn its weather by heart.
 _BATCH = 128
+_BURST = 4  # batches in a row, while the weights are in the cache
 _MEMORY = 200_000  # rows
 _KEPT_PER_STEP = 64  # so that a large farm's memory spans weeks of weather
 _PASSES = 4  # over each row, on average
@@ -58,10 +59,11 @@ class NetworkExpert(Stateful):
         self._replay.add(self._encode(frame, voices), self._sites, self._targets, self._kept_share)
         # A small memory is gone over less, or the network would learn it by heart.
         self._credit += self._rows_per_step * min(1.0, len(self._replay) / (_RUN_IN * self._rows_per_step))
-        while self._credit >= _BATCH:
-            self._credit -= _BATCH
-            self._replay.draw(*self._batch)
-            self._network.train(*self._batch)
+        if self._credit >= _BURST * _BATCH:
+            for _ in range(int(self._credit // _BATCH)):
+                self._replay.draw(*self._batch)
+                self._network.train(*self._batch)
+            self._credit %= _BATCH
 
     def predict(self, frame: Frame, voices: Floats) -> tuple[Floats, Floats]:
         """By (horizon, site): the stack's change beside its own, and quantiles, which pass a bound that holds mass."""

@@ -12,7 +12,8 @@ from windcast_online.settings import Layout
 from windcast_online.state import Stateful
 
 _FOLDS = 8
-_PROBE_EVERY = 3
+_PROBE_EVERY = 7  # steps, once the first probes are in
+_FIRST_PROBES = 300
 _MEMORY = 400.0  # probes per site
 _COUNT, _Y, _R, _YY, _RR, _YR, _DYDY, _DRDR, _DYDR = range(9)
 
@@ -31,7 +32,7 @@ class Imputer(Stateful):
         self._located = layout.coordinates is not None
         self._dictionary = OnlineDictionary(
             sites, min(1 + sites // 3, 12), smoothing=2.5e-4 * layout.settings.laplacian,
-            forgetting=layout.settings.forgetting(0.1), links=layout.links,
+            forgetting=layout.settings.forgetting(0.05), links=layout.links,
         )  # fmt: skip
         if layout.coordinates is not None:
             self._dictionary.set_graph(Graph.from_coordinates(layout.coordinates, layout.links))
@@ -49,7 +50,7 @@ class Imputer(Stateful):
 
     def learn(self, index: int, level: Floats, before: Floats) -> None:
         """Take the levels that were seen now, and one step before; NaN elsewhere."""
-        if index % _PROBE_EVERY == 0:
+        if index % _PROBE_EVERY == 0 or self._probes < _FIRST_PROBES:
             mask = self._masks[self._probes % len(self._masks)]
             self._probes += 1
             shown = level + mask
