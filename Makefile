@@ -16,7 +16,7 @@ lint: .venv/dev
 
 # Needs Mosquitto, Prometheus, Chromium and the extras deep and fleet: .ci/run installs them.
 system-test: .venv/dev .venv/compiled
-	$(BIN)/pytest -q -m system
+	$(BIN)/pytest -q -m system --durations 10
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "windcast needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
@@ -38,8 +38,8 @@ system-test: .venv/dev .venv/compiled
 # Pins the newest versions that pyproject.toml allows.
 constraints:
 	$(PYTHON) -m venv --clear .venv
-	$(BIN)/pip install -q -e '.[dev]'
-	$(BIN)/pip freeze --exclude-editable > constraints.txt
+	$(BIN)/pip install -q -e '.[dev,deep,fleet]'
+	$(BIN)/pip freeze --exclude-editable | sed 's/+cpu$$//' > constraints.txt
 
 clean:
 	rm -rf .venv

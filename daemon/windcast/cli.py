@@ -1,28 +1,40 @@
 """The `windcast` command."""
 
-import importlib
 import logging
 import os
-import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
-from windcast import commands
+from windcast.commands import backtest, check, compile, demo, export, fleet, init, replay, run, schema, train
 from windcast.errors import WindcastError
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"windcast {version('windcast')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Online wind power forecasts with calibrated intervals."""
 
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        help="Online wind power forecasts with calibrated intervals.",
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    app.callback()(_options)
+    for command in (demo, init, backtest, train, check, run, replay, export, fleet, schema, compile):
+        command.register(app)
     return app
 
 
