@@ -50,8 +50,8 @@ class Cases:
         return self._variant("jena_2020", [1], ALHAJJ_LEVELS)
 
     def turbines(self):
-        """Four months of the year, as each run trains its networks many times."""
-        return self._variant("haute_borne_2014", [1, 12], ZHOU_LEVELS, ("2014-05-01T00:00Z", "2014-09-01T00:00Z"))
+        """Three months of the year, as each run trains its networks many times."""
+        return self._variant("haute_borne_2014", [1, 12], ZHOU_LEVELS, ("2014-05-01T00:00Z", "2014-08-01T00:00Z"))
 
     def _variant(self, name, horizons, intervals, span=None):
         folder = Path(tempfile.mkdtemp(dir=self._scratch), name)
@@ -236,7 +236,7 @@ def print_turbines(title, runs):
     rows = [[name, *scores(run.sites), f"{run.cpu_seconds:.0f}"] for name, run in runs.items()]
     last = {horizon: persistence(pairs) for horizon, pairs in next(iter(runs.values())).sites.items()}
     header = ["model", "RMSE, 10 min", "MAE", "RMSE, 2 h", "MAE", "CPU seconds"]
-    remark = "May to August, scored on July and August."
+    remark = "May to July, scored on July."
     print_table(f"{title}: haute_borne_2014", remark, header, [*rows, ["persistence", *scores(last), ""]])
 
 
