@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+import time
 from typing import get_args
 
 import numpy as np
@@ -17,9 +18,11 @@ from windcast.config import load_config
 from windcast.config.model import ExpertName, ModelConfig
 from windcast.errors import InputError
 from windcast.records import iso_time
+from windcast.service.service import Service
 from windcast.store.snapshots import Snapshots
 from windcast_online import Forecaster, Settings
 from windcast_online.experts import EXPERTS
+from windcast_online.experts.batch import worker as workers
 from windcast_online.presets import PRESETS
 
 
@@ -83,6 +86,20 @@ def network_weights(config):
 def port(tmp_path):
     with embedded(tmp_path / "broker") as port:
         yield port
+
+
+def test_a_backlog_that_waits_for_a_fit_is_no_stall_and_can_be_stopped(tmp_path, port, monkeypatch):
+    monkeypatch.setattr(workers, "_COMMAND", [sys.executable, "-c", "import time; time.sleep(900)"])
+    waiting, result = [], workers.Worker.result
+    monkeypatch.setattr(workers.Worker, "result", lambda worker: waiting.append(worker) or result(worker))
+    farm = write_farm(tmp_path, 240, 1, dropouts=False, extra=sections(port) + '[model]\npreset = "lv"\n')
+    with Service(farm.config) as service, Peer(port, "windcast/+/status") as peer:
+        wait_until(lambda: peer.payloads("status"))
+        peer.send(messages_of(farm.config, farm.readings))
+        wait_until(lambda: waiting, 240)
+        since = time.monotonic()
+        wait_until(lambda: service.status.heartbeat > since)
+    assert service.failure is None and waiting[0].key is None
 
 
 @pytest.mark.system

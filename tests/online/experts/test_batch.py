@@ -13,6 +13,7 @@ from tests.support.broker import wait_until
 from tests.support.fits import workers_of
 from windcast_online.experts.batch import expert as batch
 from windcast_online.experts.batch import worker
+from windcast_online.experts.batch.tape import TARGET
 from windcast_online.presets import PRESETS
 from windcast_online.waiting import while_waiting
 
@@ -109,3 +110,13 @@ def test_the_history_is_bounded_and_refitted_as_it_doubles(monkeypatch):
     model = winds.forecaster(1, horizons=[1], **PRESETS["lv"] | {"retrain_days": 3, "training_days": 4})
     winds.run(model, winds.readings(1300, 1))
     assert np.unique(windows, axis=0).tolist() == [[0, 199], [0, 399], [224, 799], [656, 1231]]
+
+
+def test_a_point_off_the_power_curve_is_no_target(monkeypatch):
+    targets = []
+    monkeypatch.setattr(worker.Worker, "submit", lambda _, key, job: targets.append(job.window.values[:, 0, TARGET]))
+    readings = READINGS[: CUT + 2].copy()
+    readings[190, 0, :2] = winds.CAPACITY, np.median(readings[:190, 0, 1]) - 1
+    for cleaning in (True, False):
+        winds.run(winds.forecaster(2, **PRESETS["lv"] | {"cleaning": cleaning}), readings)
+    assert np.isnan(targets[0][190]) and targets[1][190] == 1

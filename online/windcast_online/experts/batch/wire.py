@@ -32,7 +32,10 @@ class Job(NamedTuple):
     def from_arrays(cls, arrays: State) -> "Job":
         expert, facts = json.loads(arrays["facts"].tobytes())
         settings = _with_lists_as(tuple, facts["settings"])
-        fields = _with_lists_as(np.array, facts) | {"names": tuple(facts["names"]), "settings": Settings(**settings)}
+        fields: dict[str, Any] = _with_lists_as(np.array, facts) | {
+            "names": tuple(facts["names"]),
+            "settings": Settings(**settings),
+        }
         return cls(expert, Layout(**fields), Window(arrays["steps"], arrays["values"]), section(arrays, "weights"))
 
 
