@@ -135,7 +135,8 @@ def _project(x: Floats, coef: Floats, mean_x: Floats, centred: Floats, out: Floa
 
 @kernel
 def _predict(x: Floats, coef: Floats, mean_x: Floats, mean_y: Floats) -> Floats:
-    centred, out = np.empty(x.shape[1]), np.empty(mean_y.shape)
+    centred = np.empty(x.shape[1])
+    out: Floats = np.empty(mean_y.shape)
     for model in range(len(x)):
         _project(x[model], coef[model], mean_x[model], centred, out[model])
         for target in range(out.shape[1]):
