@@ -45,10 +45,8 @@ def delimited_table(opener: Opener, origin: Origin, settings: FilesConfig, site_
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", "".join(lines)[:4096])) > 40:
         raise NoTableError(f"{origin.label} is not text, Parquet or an xlsx workbook")
     separator = settings.separator or _find_separator(lines)
-    rows = [_split(line, separator) for line in lines]
-    # A heading may have a line break in it.
-    for line, row in _rows(lines[: data_run(rows).start], 1, separator, None):
-        rows[line - 1] = row
+    # A row for each line: where a heading or a remark has a line break in it, the lines that follow are empty.
+    rows = [row for _, row in _rows(lines, 1, separator, None)]
     header = find_header(rows, origin.label, settings.header_line)
     width = len(header.columns)
 
@@ -187,7 +185,7 @@ def _find_separator(lines: list[str]) -> str:
     windows = [filled[:60], filled[-30:]] if len(filled) > 60 else [filled]
 
     def merit(separator: str, window: list[str]) -> tuple[bool, float, int]:
-        rows = [_split(line, separator) if separator in line else [line] for line in window]
+        rows = [row for _, row in _rows(window, 1, separator, None) if row]
         data = [rows[at] for at in data_run(rows)][:10]
         if len(data) < 3 and len(window) > 20:
             return False, 0, 0
