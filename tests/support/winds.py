@@ -24,6 +24,10 @@ def readings(steps, sites=3, seed=0, *, lead=0):
     return values
 
 
+WARM = 1500
+VALUES = readings(2 * WARM)
+
+
 def forecaster(sites=3, *, power=True, horizons=(1, 3), quantiles=(0.1, 0.5, 0.9), **settings):
     return Forecaster(
         [f"T{number}" for number in range(sites)],

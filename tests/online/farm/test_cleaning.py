@@ -2,26 +2,9 @@ import numpy as np
 import pytest
 from sklearn.cluster import DBSCAN
 
-from tests.support.winds import AVAILABLE, CAPACITY, LIMIT, POWER, SPEED, STEP, field, forecaster, readings, run
+from tests.support.winds import AVAILABLE, CAPACITY, LIMIT, POWER, SPEED, STEP, VALUES, WARM, field, readings, run
 from windcast_online import FLAGS, STATUSES
 from windcast_online.power_curve import _is_noise
-
-WARM = 1500
-VALUES = readings(WARM + 1200)
-
-
-@pytest.fixture(scope="module")
-def warm_state():
-    model = forecaster()
-    run(model, VALUES[:WARM])
-    return model.get_state()
-
-
-@pytest.fixture
-def model(warm_state):
-    model = forecaster()
-    model.set_state(warm_state)
-    return model
 
 
 def flags(forecast, site=0):

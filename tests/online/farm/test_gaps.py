@@ -1,25 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.support.winds import CAPACITY, POWER, STEP, field, forecaster, readings, run
+from tests.support.winds import CAPACITY, POWER, STEP, VALUES, WARM, field, forecaster, run
 from windcast_online import STATUSES
-
-WARM = 1500
-VALUES = readings(WARM + 1500)
-
-
-@pytest.fixture(scope="module")
-def warm_state():
-    model = forecaster()
-    run(model, VALUES[:WARM])
-    return model.get_state()
-
-
-@pytest.fixture
-def model(warm_state):
-    model = forecaster()
-    model.set_state(warm_state)
-    return model
 
 
 def covered(forecasts, actual, row):
