@@ -24,3 +24,6 @@ class Topics:
 
     def forecast(self, site: str, signal: str) -> str:
         return f"{self.root}/forecast/{topic_level(site)}/{signal}"
+
+    def is_output(self, topic: str) -> bool:
+        return topic == self.status or topic.startswith(f"{self.root}/forecast/")

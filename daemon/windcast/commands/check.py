@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from windcast.errors import InputError, WindcastError
+from windcast.plurals import counted
 
 if TYPE_CHECKING:
     from windcast.config import Config
@@ -35,7 +36,8 @@ def check(
 
     config = load_config(config_path)
     farm, running = config.farm, in_use(config.state)
-    _show("config", [Finding("ok", f"{farm.name}: {len(config.sites)} sites, steps of {farm.step_seconds} s")])
+    sites = counted(len(config.sites), "site")
+    _show("config", [Finding("ok", f"{farm.name}: {sites}, steps of {farm.step_seconds} s")])
     failures = _show("state", check_state(config))
     if running:
         _show("state", [Finding("note", "a daemon is using the folder; a second one would be refused")])
@@ -72,8 +74,10 @@ def _listen(config: "Config", seconds: float, more_topics: list[str]) -> None:
     from windcast.inputs.messages import Decoder
     from windcast.inputs.messages.listen import print_decoded
     from windcast.service.visit import Visit
+    from windcast.topics import Topics
 
     decoder, console = Decoder(config), Console()
+    topics = Topics(config.mqtt.prefix, config.farm.name)
     count, heard = 0, set()
     with Visit(config.mqtt) as visit, suppress(KeyboardInterrupt):
         try:
@@ -86,6 +90,8 @@ def _listen(config: "Config", seconds: float, more_topics: list[str]) -> None:
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0 and visit.wait(lambda: visit.messages, left):
             message = visit.messages.popleft()
+            if topics.is_output(message.topic):
+                continue
             decoded = decoder.decode(message.topic, bytes(message.payload), time.time(), message.retain)
             print_decoded(console, message.topic, bytes(message.payload), decoded)
             for reply in decoded.replies:
@@ -95,7 +101,7 @@ def _listen(config: "Config", seconds: float, more_topics: list[str]) -> None:
         if not visit.connected:
             raise WindcastError("the broker closed the connection")
     silent = [site for site in config.site_names if site not in heard]
-    print(f"\n{count:,} messages; readings from {len(heard)} of {len(config.sites)} sites.")
+    print(f"\n{counted(count, 'message')}; readings from {len(heard)} of {counted(len(config.sites), 'site')}.")
     if not count:
         print("Listen longer with --seconds, or see what else the broker carries with --topic '#'.")
     elif silent:

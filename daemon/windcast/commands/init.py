@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from windcast.errors import InputError
+from windcast.plurals import counted
 
 _KEY = re.compile(r"\[files[].]|[ (]files\.[a-z]")
 
@@ -30,7 +31,6 @@ def init(
     ] = None,
 ) -> None:
     """Print a config that reads these files."""
-    from windcast.inputs.files.notes import counted
     from windcast.inputs.files.survey.survey import survey
 
     if capacity is not None and not 0 < capacity < math.inf:

@@ -14,6 +14,7 @@ from windcast.engine.forecasts import Forecasts
 from windcast.errors import WindcastError
 from windcast.outputs.monitor import serve_http
 from windcast.outputs.monitor.monitor import STALL_SECONDS
+from windcast.plurals import counted
 from windcast.service.embedded import embedded_broker
 from windcast.service.service import Service
 
@@ -31,9 +32,8 @@ def run_daemon(
         url = stack.enter_context(serve_http(config.http, [service.monitor]))
         if config.mqtt.embedded:
             stack.enter_context(embedded_broker(config))
-        log.info(
-            "farm %s: %d sites, state in %s, status at %s", config.farm.name, len(config.sites), config.state.dir, url
-        )
+        sites = counted(len(config.sites), "site")
+        log.info("farm %s: %s, state in %s, status at %s", config.farm.name, sites, config.state.dir, url)
         stack.enter_context(service)
         _notify("READY=1")
         while service.running and not signalled and not stop.wait(0.25):

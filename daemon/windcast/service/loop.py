@@ -10,6 +10,7 @@ from windcast.config import Config
 from windcast.engine.forecasts import Forecasts
 from windcast.outputs.monitor import Monitor
 from windcast.outputs.publisher import Publisher
+from windcast.plurals import counted
 from windcast.records import iso_time
 from windcast.service.connection import Message
 from windcast.service.link import Link
@@ -132,7 +133,7 @@ class Loop:
         self._diagnosed = False
         self._unlogged += len(fresh)
         if (now := time.monotonic()) >= self._log_at:
-            others = f", and from {self._unlogged - 1} origins before it" if self._unlogged > 1 else ""
+            others = f", and from {counted(self._unlogged - 1, 'origin')} before it" if self._unlogged > 1 else ""
             log.info("forecast from %s%s", iso_time(fresh[-1][0].origin), others)
             self._log_at, self._unlogged = now + _LOG_SECONDS, 0
 

@@ -97,6 +97,16 @@ def test_check_listens_and_leaves_no_state(tmp_path):
     assert not farm.config.state.dir.exists()
 
 
+def test_check_does_not_call_the_daemons_own_output_rejected(tmp_path):
+    with embedded(tmp_path / "broker") as port, Peer(port) as peer:
+        farm = write_farm(tmp_path, 1, extra=sections(port))
+        topics = ("windcast/simulated/status", "windcast/simulated/forecast/T1/power", "plc/T1")
+        peer.send([(topic, b"{}") for topic in topics], retain=True)
+        shown = run("check", farm.config_path, "--topic", "#", "--seconds", 2).partition("Listening")[2]
+    assert [topic for topic in topics if topic in shown] == ["plc/T1"]
+    assert "1 message; readings from 0 of 3 sites." in shown
+
+
 @pytest.mark.parametrize(
     ("mqtt", "state", "error", "advice"),
     [

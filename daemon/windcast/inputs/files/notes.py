@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import islice
 
 from windcast.errors import InputError
+from windcast.plurals import counted
 
 _LONGEST_QUOTE = 80
 _MOST_NOTES = 60
@@ -32,10 +33,6 @@ def quoted(text: str) -> str:
 def listed(texts: Iterable[str], most: int = 8) -> str:
     shown = list(islice(texts, most + 1))
     return ", ".join(map(quoted, shown[:most])) + (", ..." if len(shown) > most else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 class Notes:

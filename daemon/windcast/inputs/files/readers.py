@@ -19,11 +19,12 @@ from windcast.inputs.files.columns.sites import Sites
 from windcast.inputs.files.conventions import DateOrders, date_orders
 from windcast.inputs.files.convert import Converter
 from windcast.inputs.files.doubts import doubt_coverage, doubt_values
-from windcast.inputs.files.notes import Notes, counted, quoted
+from windcast.inputs.files.notes import Notes, quoted
 from windcast.inputs.files.rows import RowReader, Rows
 from windcast.inputs.files.tables.formats import Formats
 from windcast.inputs.files.times.stamps import read_stamp
 from windcast.inputs.files.times.zones import to_utc
+from windcast.plurals import counted
 from windcast.records import Reading, WeatherPoint
 
 

@@ -11,13 +11,14 @@ from windcast.inputs.files.columns.signals import COMPONENTS, Choice
 from windcast.inputs.files.conventions import declared_zone
 from windcast.inputs.files.doubts import values_by_site
 from windcast.inputs.files.headings import matches
-from windcast.inputs.files.notes import counted, listed, quoted
+from windcast.inputs.files.notes import listed, quoted
 from windcast.inputs.files.readers import Loaded
 from windcast.inputs.files.survey import estimates
 from windcast.inputs.files.survey.draft import Draft
 from windcast.inputs.files.survey.site_names import natural_order
 from windcast.inputs.files.times.order import ORDER_NAMES
 from windcast.inputs.files.units import SHARES
+from windcast.plurals import counted
 from windcast.records import SIGNALS, iso_time
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
@@ -70,7 +71,7 @@ def _describe_time(draft: Draft, loaded: Loaded, timezone: str | None) -> None:
     if timezone:
         farm.put("timezone", timezone)
     elif not loaded.local:
-        farm.put("timezone", "UTC", "for stamps without an offset; these files have none")
+        farm.put("timezone", "UTC", "for stamps without an offset; every stamp in these files has one")
     elif zones and (name := estimates.zone_name(zones[0])):
         farm.put("timezone", name, "as the file says")
     elif name := estimates.changing_zone(loaded.batches):
