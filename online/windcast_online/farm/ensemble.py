@@ -14,6 +14,7 @@ from windcast_online.farm.archive import Archive
 from windcast_online.farm.fences import Fences
 from windcast_online.farm.panel import Panel, report_failure
 from windcast_online.farm.pending import Calendar
+from windcast_online.farm.probation import Probation
 from windcast_online.farm.scale import ErrorScale
 from windcast_online.settings import Layout
 from windcast_online.stack import Stack
@@ -35,7 +36,18 @@ class Estimate(NamedTuple):
 class Ensemble(Stateful):
     """Experts, a stack over them, and the network on top, each learning from its own matured forecasts."""
 
-    _learned = ("panel", "drift", "network_resets", "_network", "_stack", "_blend", "_scale", "_fences", "_archive")
+    _learned = (
+        "panel",
+        "drift",
+        "network_resets",
+        "_network",
+        "_stack",
+        "_blend",
+        "_scale",
+        "_fences",
+        "_archive",
+        "_probation",
+    )
 
     def __init__(self, layout: Layout, calendar: Calendar) -> None:
         self._layout, settings, sites = layout, layout.settings, layout.n_sites
@@ -49,6 +61,8 @@ class Ensemble(Stateful):
         self._forgetting = settings.forgetting(_STACK_MEMORY)
         self._scale = ErrorScale(layout)
         self._fences = Fences(layout.shape) if settings.cleaning else None
+        # A paper's own way of combining is left as it is.
+        self._probation = None if other else Probation(layout.horizons)
         self._archive = Archive(layout, calendar, self.panel.n_voices)
         self._level, self._gate, self._unknown = np.zeros((3, *layout.shape))
         self._days = np.arange(2)[:, None].repeat(len(layout.horizons), 1)
@@ -67,6 +81,8 @@ class Ensemble(Stateful):
         self._archive.keep(slots, frame, present.trusted, voices, finals)
         if quantiles is not None:
             change = self._blend.predict(finals)
+        if self._probation and not self._probation.over:
+            change = self._probation.restrain(change)
         return Estimate(_bounded(level, change, self._layout.top), frame.scale, quantiles)
 
     def weights(self) -> dict[str, list[float]]:
@@ -86,6 +102,8 @@ class Ensemble(Stateful):
             self.drift.update(surprise)
         if self._network is not None:
             self._blend.update(past.finals, change, weight, forgetting)
+        if self._probation and not self._probation.over:
+            self._probation.learn(frame.base, change, weight)
         if self._fences is not None:
             change = self._fences.update(frame, past.error, weight, flags)
         self._stack.update(past.voices, change, weight, forgetting)

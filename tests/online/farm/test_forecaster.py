@@ -70,7 +70,7 @@ def test_a_cold_start_is_never_much_worse_than_persistence(seed):
     for steps in (50, 400):
         for column, horizon in enumerate((1, 3)):
             origin, outcome = slice(0, steps - horizon), power[horizon:steps]
-            assert rmse(point[origin, :, column] - outcome) < 1.08 * rmse(power[origin] - outcome)
+            assert rmse(point[origin, :, column] - outcome) < 1.03 * rmse(power[origin] - outcome)
 
 
 def test_the_lasso_finds_the_site_that_leads_and_names_it():

@@ -1,0 +1,32 @@
+"""Holds a young model's forecasts near persistence until they have earned more."""
+
+import numpy as np
+
+from windcast_online.arrays import Floats, Ints
+from windcast_online.state import Stateful
+
+_LENGTH = 800.0  # lessons, at the first horizon
+_DOUBT = 40.0  # lessons that count as having shown no skill
+
+
+class Probation(Stateful):
+    """Scales each horizon's change by the factor that would have served best so far, and by 1 once it is over."""
+
+    _learned = ("_lessons", "_products", "_squares", "over")
+
+    def __init__(self, horizons: Ints) -> None:
+        self._lengths, self._doubts = _LENGTH * np.sqrt(horizons), _DOUBT * horizons
+        self._lessons, self._products, self._squares = np.zeros((3, len(horizons)))
+        self.over = False
+
+    def learn(self, forecast: Floats, change: Floats, weight: Floats) -> None:
+        self._lessons += weight.any(1)
+        self._products += (weight * forecast * change).sum(1)
+        self._squares += (weight * forecast * forecast).sum(1)
+        self.over = bool((self._lessons >= self._lengths).all())
+
+    def restrain(self, change: Floats) -> Floats:
+        earned = (self._products / (self._squares + 1e-12)).clip(0, 1) * self._lessons / (self._lessons + self._doubts)
+        served = np.minimum(self._lessons / self._lengths, 1.0) ** 2
+        restrained: Floats = change * (served + (1 - served) * earned)[:, None]
+        return restrained
