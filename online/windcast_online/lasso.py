@@ -88,7 +88,7 @@ class RecursiveLasso(Stateful):
         forgetting: float = 1.0,
         standardise: bool = False,
         block: int = 1,
-        tolerance: float = 1e-12,
+        tolerance: float = 1e-9,
         max_sweeps: int = 100,
     ) -> None:
         penalties = np.full((1, n_targets), penalty, np.float64)

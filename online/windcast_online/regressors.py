@@ -82,7 +82,7 @@ class LassoRegressor(_Regressor):
         super().__init__()
 
     def _new_model(self, n_features: int) -> RecursiveLasso:
-        return RecursiveLasso(n_features, penalty=self.penalty, forgetting=self.forgetting)
+        return RecursiveLasso(n_features, penalty=self.penalty, forgetting=self.forgetting, tolerance=1e-12)
 
 
 class RidgeRegressor(_Regressor):
