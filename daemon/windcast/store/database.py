@@ -69,10 +69,6 @@ class Database:
         """What was not committed is undone."""
         self._connection.close()
 
-    @property
-    def dirty(self) -> bool:
-        return self._connection.in_transaction
-
     def read(self, query: str, *parameters: object) -> list[Any]:
         return self._connection.execute(query, parameters).fetchall()
 
