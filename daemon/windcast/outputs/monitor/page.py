@@ -20,6 +20,7 @@ from windcast.outputs.monitor.input_names import in_words
 from windcast.outputs.monitor.monitor import Snapshot
 from windcast.outputs.monitor.scores import Floats
 from windcast.outputs.spelling import spell_amount, spell_duration, spell_number, spell_percent
+from windcast.outputs.templating import templates_of
 from windcast.records import TOTAL
 
 CARDS_PER_PAGE = 150
@@ -127,13 +128,7 @@ class SeriesView:
 
 @cache
 def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = templates_of(__package__)
     environment.filters.update(
         coefficient=spell_number,
         duration=spell_duration,

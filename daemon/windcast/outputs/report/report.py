@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-import jinja2
 import numpy as np
 from markupsafe import Markup
 from numpy.typing import NDArray
@@ -18,6 +17,7 @@ from windcast.outputs.report import figures
 from windcast.outputs.report.excerpt import SITES_SHOWN, Excerpt
 from windcast.outputs.report.quality import Quality
 from windcast.outputs.spelling import spell_duration
+from windcast.outputs.templating import templates_of
 from windcast.records import SIGNALS, Step
 from windcast.scoring import ScoreTable
 from windcast.scoring.groups import Group, farm_groups
@@ -48,13 +48,7 @@ class Report:
     def render(self, table: ScoreTable, files: Sequence[str], notes: Sequence[str]) -> str:
         self._excerpt.finish()
         quality = self._quality
-        environment = jinja2.Environment(
-            loader=jinja2.PackageLoader(__package__),
-            autoescape=True,
-            undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
+        environment = templates_of(__package__)
         environment.filters.update(percent=percent, duration=spell_duration, lead=self._lead, utc=_utc)
         # The total leads: it is what a farm sells.
         groups = sorted(table.groups, key=lambda group: (_SIGNAL_ORDER.index(group.signal), not group.total))

@@ -1,0 +1,13 @@
+"""The one set-up for HTML templates, so that users' text is escaped alike everywhere."""
+
+import jinja2
+
+
+def templates_of(package: str) -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader(package),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
