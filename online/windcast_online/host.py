@@ -1,6 +1,6 @@
 """What the windcast daemon uses beyond the public names. It may change between releases; it is quick to import."""
 
-from windcast_online.core.arrays import Bools, Floats, Ints, State
+from windcast_online.core.arrays import Bools, Bytes, Floats, Ints, State
 from windcast_online.core.capping import capped
 from windcast_online.core.compiled import compiling, kernel, kernel_part
 from windcast_online.core.diagnostics import Diagnostics
@@ -20,6 +20,7 @@ __all__ = [
     "SUMMARISED",
     "TORCH_EXPERTS",
     "Bools",
+    "Bytes",
     "Diagnostics",
     "Floats",
     "Ints",

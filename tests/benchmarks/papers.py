@@ -272,10 +272,12 @@ def default(cases):
     case = cases.hourly()
     hidden, seen = hidden_in_turn(case)
     layout, filled = layout_of(case, Settings()), np.empty_like(seen)
-    screen, history, readings = Screen(layout), FilledHistory(layout), np.full((layout.n_sites, len(SIGNALS)), np.nan)
+    screen, readings = Screen(layout), np.full((layout.n_sites, len(SIGNALS)), np.nan)
+    history = FilledHistory(layout, screen.screened, screen.curve)
     for step, shares in enumerate(seen):
         readings[:, POWER] = shares * case.scale
-        history.update(step, 1, screen.update(readings, None, 1), screen.curve)
+        screen.update(readings, None, 1)
+        history.update(step, 1)
         filled[step] = history.normalised[:, 0]
     run = run_preset(case, "default")
     pairs, imputed = run.sites[1], rms((filled - case.truth)[hidden])

@@ -1,5 +1,6 @@
 """What every model must do, whatever it is."""
 
+import copy
 import io
 from collections.abc import Callable
 from typing import NamedTuple
@@ -100,6 +101,17 @@ def same_state(one, other):
 def test_every_public_model_and_expert_is_covered():
     assert set(SUBJECTS) == {name for name in online.__all__ if hasattr(getattr(online, name), "get_state")}
     assert set(LIGHT_EXPERTS) <= set(EXPERTS)
+
+
+@every_model
+def test_a_deep_copy_continues_bit_for_bit_and_leaves_the_original_alone(subject):
+    data, model = hard_times(200), subject.make()
+    list(outputs(subject, model, data[:100]))
+    state, twin = model.get_state(), copy.deepcopy(model)
+    of_twin = list(outputs(subject, twin, data[100:], 100))
+    assert same_state(model.get_state(), state)
+    np.testing.assert_equal(list(outputs(subject, model, data[100:], 100)), of_twin)
+    assert same_state(model.get_state(), twin.get_state())
 
 
 @every_model

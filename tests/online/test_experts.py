@@ -59,10 +59,19 @@ def test_predicting_changes_nothing_even_ahead_of_the_last_step(name, monkeypatc
 
 
 def test_the_networks_prediction_changes_nothing(monkeypatch):
-    expert, frame, members = last_prediction(monkeypatch, NetworkExpert)
-    state, first = expert.get_state(), expert.predict(frame, members)
-    expert.predict(frame._replace(features=frame.features / 2), members)
-    np.testing.assert_equal(expert.predict(frame, members), first)
+    given, make = [], NetworkExpert.__init__
+    monkeypatch.setattr(NetworkExpert, "__init__", lambda *arguments: given.append(arguments[2]) or make(*arguments))
+    (expert,), (arrays,) = last_prediction(monkeypatch, NetworkExpert), given
+    state = expert.get_state()
+
+    def quantiles_after_scaling(factor):
+        arrays.frame.features[:] *= factor
+        expert.predict()
+        return arrays.quantiles.copy()
+
+    first = quantiles_after_scaling(1.0)
+    assert not np.array_equal(quantiles_after_scaling(0.5), first)
+    assert np.array_equal(quantiles_after_scaling(2.0), first)
     np.testing.assert_equal(expert.get_state(), state)
 
 

@@ -1,22 +1,27 @@
 """Joins the forecasters' results into one origin's `Forecasts`."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from windcast.core.records import Step
-from windcast.engine.forecasts import Forecasts
+from windcast.engine.forecasts import Forecasts, blank_forecasts
 from windcast.engine.rows import SeriesRows
 from windcast_online import Forecast
-from windcast_online.host import Bools, Floats, kernel, kernel_part
+from windcast_online.host import Bools, Bytes, Floats, kernel, kernel_part
 
 _CHANCE_ROUNDING = 1e4
 
 
 class ForecastsAssembler:
-    def __init__(self, rows: SeriesRows, horizons: int) -> None:
-        self._rows = rows
-        self._no_provider = np.full((len(rows.series), horizons), np.nan)
+    def __init__(self, rows: SeriesRows, horizons: int, quantiles: int) -> None:
+        self._rows, self._first_wind = rows, 2 * rows.total + 2 if rows.total else 0
+        self._rounding = np.column_stack([rows.powers_of_ten, rows.ceilings])
+        blank = blank_forecasts(0, len(rows.series), horizons, quantiles)
+        filled = blank.point, blank.quantiles, blank.ramps, blank.actual, blank.age, blank.status, blank.flags
+        self._kinds: list[tuple[Any, Any]] = [(array.shape, array.dtype) for array in filled]
+        self._no_provider = blank.provider
 
     def assemble(
         self,
@@ -30,19 +35,23 @@ class ForecastsAssembler:
     ) -> Forecasts:
         """`parts` are of power and of wind speed, where the farm has them. `provider` is by site, then the total."""
         rows, total, issued, estimated_share = self._rows, self._rows.total, self._rows.always_issued, 0.0
+        spans = [(parts[-1], self._first_wind, len(issued))] if self._first_wind < len(issued) else []
         if total:
             power, estimated_share = parts[0], parts[0].estimated_share
-            parts = [power, power.possible or power, *parts[1:]]
-            if power.possible and limited is not None:
-                issued = issued.copy()
-                issued[total + 1 : 2 * total + 2] = np.append(limited, True)
-        fields = ((one.point, one.quantiles, one.ramps, one.outcome, one.ages, one.status, one.flags) for one in parts)
-        point, quantiles, ramps, actual, age, status, flags = arrays = [*map(np.concatenate, zip(*fields, strict=True))]
+            spans.append((power, 0, self._first_wind))
+            if power.possible:
+                spans.append((power.possible, total + 1, self._first_wind))
+                if limited is not None:
+                    issued = issued.copy()
+                    issued[total + 1 : self._first_wind] = np.append(limited, True)
+        point, quantiles, ramps, actual, age, status, flags = arrays = [np.empty(*kind) for kind in self._kinds]
+        for one, start, end in spans:
+            _round_into(one.point, one.quantiles, one.ramps, self._rounding, start, end, point, quantiles, ramps)
+            _copy_into(one.outcome, one.ages, one.status, one.flags, self._rounding, start, end, *arrays[3:])
         if (meter := rows.meter(counted)) is not None:
             for array in arrays:
                 array[total] = array[meter]
             estimated_share = float(age[meter] != 0)
-        _round(actual, point, quantiles, ramps, rows.powers_of_ten, rows.ceilings)
         return Forecasts(
             origin=step.start,
             day=day,
@@ -69,17 +78,50 @@ class ForecastsAssembler:
 
 
 @kernel
-def _round(
-    actual: Floats, point: Floats, quantiles: Floats, ramps: Floats, powers_of_ten: Floats, ceilings: Floats
+def _round_into(
+    point: Floats,
+    quantiles: Floats,
+    ramps: Floats,
+    rounding: Floats,
+    start: int,
+    end: int,
+    all_point: Floats,
+    all_quantiles: Floats,
+    all_ramps: Floats,
 ) -> None:
-    for row in range(len(actual)):
-        actual[row] = _rounded(actual[row], powers_of_ten[row], ceilings[row])
+    """Fill the series from `start` to `end` with a forecaster's rows, and go round again if those are fewer.
+
+    `rounding` has each series' power of ten and ceiling.
+    """
+    for series in range(start, end):
+        row, power_of_ten, ceiling = (series - start) % len(point), rounding[series, 0], rounding[series, 1]
         for h in range(point.shape[1]):
-            point[row, h] = _rounded(point[row, h], powers_of_ten[row], ceilings[row])
+            all_point[series, h] = _rounded(point[row, h], power_of_ten, ceiling)
             for q in range(quantiles.shape[2]):
-                quantiles[row, h, q] = _rounded(quantiles[row, h, q], powers_of_ten[row], ceilings[row])
+                all_quantiles[series, h, q] = _rounded(quantiles[row, h, q], power_of_ten, ceiling)
             for way in range(2):
-                ramps[row, h, way] = _rounded(ramps[row, h, way], _CHANCE_ROUNDING, 1.0)
+                all_ramps[series, h, way] = _rounded(ramps[row, h, way], _CHANCE_ROUNDING, 1.0)
+
+
+@kernel
+def _copy_into(
+    outcome: Floats,
+    ages: Floats,
+    status: Bytes,
+    flags: Bytes,
+    rounding: Floats,
+    start: int,
+    end: int,
+    all_actual: Floats,
+    all_ages: Floats,
+    all_status: Bytes,
+    all_flags: Bytes,
+) -> None:
+    """Likewise for what is said of the origin."""
+    for series in range(start, end):
+        row = (series - start) % len(outcome)
+        all_actual[series] = _rounded(outcome[row], rounding[series, 0], rounding[series, 1])
+        all_ages[series], all_status[series], all_flags[series] = ages[row], status[row], flags[row]
 
 
 @kernel_part

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windcast.config import Config
-from windcast.core.signals import COLUMN, TABLE
-from windcast.engine.forecasts import Forecasts, farm_series
-from windcast_online.host import Bools, Floats, Ints, State, entry
+from windcast.engine.forecasts import Forecasts
+from windcast.engine.rows import SeriesRows
+from windcast_online.host import Bools, Floats, State, entry
 
 
 class Presence(NamedTuple):
@@ -32,23 +32,21 @@ class Attendance:
     """
 
     def __init__(self, config: Config) -> None:
-        farm, sites = config.farm, config.sites
+        farm, sites, rows = config.farm, config.sites, SeriesRows(config)
         self._limit = math.inf if farm.out_after == "never" else math.ceil(farm.out_after / farm.step_seconds)
-        targets = ["power" if "power" in site.targets else "wind_speed" for site in sites]
-        self._places: Ints = np.array([len(COLUMN) * row + COLUMN[target] for row, target in enumerate(targets)])
-        rows = {series[:2]: (row, series.capacity or 1.0) for row, series in enumerate(farm_series(config))}
-        self._series, units = map(
-            np.array, zip(*(rows[key] for key in zip(config.site_names, targets, strict=True)), strict=True)
-        )
-        self._low, self._high = np.array([TABLE[target].range for target in targets]).T * units
-        self._distrusted = np.full(len(sites), np.nan)
+        first_series = {series.site: row for row, series in reversed([*enumerate(rows.series)])}
+        self._series = [first_series[site.name] for site in sites]
+        self._places = rows.places[self._series]
+        # These are lists, as NumPy's operators would cost a small farm a twentieth of its step.
+        self._low, self._high = rows.low[self._series].tolist(), rows.high[self._series].tolist()
+        self._distrusted = [math.nan] * len(sites)
         self._silence, self._known = np.zeros(len(sites), np.int64), np.zeros(len(sites), np.bool_)
         self._all_present = False
 
     def record(self, values: Floats) -> Presence:
         """Take the next closed step, and return the roster as of that step."""
         present = self._present(values)
-        was_full, self._all_present = self._all_present, np.count_nonzero(present) == len(present)
+        was_full, self._all_present = self._all_present, all(present)
         if was_full and self._all_present:
             return _EVERYONE
         self._silence, self._known = _after(self._silence, self._known, present, True)
@@ -56,14 +54,14 @@ class Attendance:
 
     def record_trust(self, values: Floats, hindsight: Forecasts) -> None:
         """Take what the model made of the step that was recorded last."""
-        own = values.take(self._places)
-        np.copyto(
-            self._distrusted, np.where(np.isnan(hindsight.actual.take(self._series)), own, np.nan), where=own == own
-        )
+        trusted = hindsight.actual.tolist()
+        for site, own in enumerate(values.take(self._places).tolist()):
+            if not math.isnan(own):
+                self._distrusted[site] = own if math.isnan(trusted[self._series[site]]) else math.nan
 
     def record_late(self, values: Floats, steps_ago: int) -> None:
         """A record that comes after its step has closed still shows that the site was alive."""
-        present = self._present(values)
+        present = np.array(self._present(values))
         self._silence[present] = np.minimum(self._silence[present], steps_ago)
         self._known |= present
 
@@ -75,17 +73,16 @@ class Attendance:
         return self._roster(silence, known)
 
     def get_state(self) -> State:
-        return {"silence": self._silence.copy(), "known": self._known.copy(), "distrusted": self._distrusted.copy()}
+        return {"silence": self._silence.copy(), "known": self._known.copy(), "distrusted": np.array(self._distrusted)}
 
     def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
         self._silence, self._known = (entry(state, key, self._known.shape).copy() for key in ("silence", "known"))
-        self._distrusted = entry(state, "distrusted", self._known.shape).copy()
+        self._distrusted = entry(state, "distrusted", self._known.shape).tolist()
         self._all_present = False
 
-    def _present(self, values: Floats) -> Bools:
-        own = values.take(self._places)
-        present: Bools = (self._low <= own) & (own <= self._high) & (own != self._distrusted)
-        return present
+    def _present(self, values: Floats) -> list[bool]:
+        sites = zip(self._low, values.take(self._places).tolist(), self._high, self._distrusted, strict=True)
+        return [low <= own <= high and own != distrusted for low, own, high, distrusted in sites]
 
     def _roster(self, silence: NDArray[np.int64], known: Bools) -> Presence:
         if self._limit == math.inf:
@@ -95,5 +92,7 @@ class Attendance:
         return Presence(None if awaited.all() else awaited, None if counted.all() else counted)
 
 
-def _after(silence: NDArray[np.int64], known: Bools, present: Bools, counts: bool) -> tuple[NDArray[np.int64], Bools]:
-    return (np.where(present, 0, silence + counts), known | present) if present.any() else (silence, known)
+def _after(
+    silence: NDArray[np.int64], known: Bools, present: list[bool], counts: bool
+) -> tuple[NDArray[np.int64], Bools]:
+    return (np.where(present, 0, silence + counts), known | np.array(present)) if any(present) else (silence, known)

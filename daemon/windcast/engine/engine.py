@@ -1,6 +1,7 @@
 """The one path from steps to forecasts, shared by the daemon, backtests and training."""
 
 import hashlib
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -19,7 +20,18 @@ from windcast.engine.rows import SeriesRows
 from windcast.engine.shift import Shifts
 from windcast.engine.weather import WeatherBook
 from windcast_online import SIGNALS, Forecast, Forecaster, OpenStep, Settings
-from windcast_online.host import MODEL_VERSION, SUMMARIES, Bools, Diagnostics, Floats, Ints, State, entry, section
+from windcast_online.host import (
+    MODEL_VERSION,
+    SUMMARIES,
+    Bools,
+    Diagnostics,
+    Floats,
+    Ints,
+    State,
+    entry,
+    kernel,
+    section,
+)
 
 _TARGETS: tuple[Target, ...] = ("power", "wind_speed")
 _READINGS, _SUMMARIES = ([COLUMN[name] for name in names] for names in (SIGNALS, SUMMARIES))
@@ -56,7 +68,7 @@ class Engine:
         leads = next(iter(self._models.values())).forecaster.source_leads
         self.weather = WeatherBook(config, leads)
         self._shifts = Shifts(config)
-        self._assembler = ForecastsAssembler(rows, len(config.farm.horizons))
+        self._assembler = ForecastsAssembler(rows, len(config.farm.horizons), len(config.farm.quantiles))
         self._longest_lead = config.farm.horizons[-1] * config.farm.step_seconds
         self._newest = np.full(len(rows.series), np.nan)
         """Each series' newest trusted value in a learned step."""
@@ -86,7 +98,7 @@ class Engine:
             )
         forecasts = self._assembler.assemble(step, day, parts, self._limited(), counted, *self._outlook(step, weather))
         self._latest = step.start, parts[0]
-        self._newest = np.where(np.isnan(forecasts.actual), self._newest, forecasts.actual)
+        _copy_known(forecasts.actual, self._newest)
         return forecasts
 
     def issue(self, steps: Sequence[Step], counted: Bools | None, calibrate: bool) -> Forecasts:
@@ -173,8 +185,22 @@ class Engine:
 def _open_step(model: _Model, step: Step, weather: Mapping[str, Floats], day: bool) -> OpenStep:
     own_weather = {name: values[:, _as_slice(model.sites)] for name, values in weather.items()} if weather else None
     summaries = step.values.take(model.summaries)
-    any_summary = np.count_nonzero(summaries == summaries)
-    return OpenStep(step.start, step.values.take(model.readings), own_weather, day, summaries if any_summary else None)
+    summaries_or_none = summaries if _any_known(summaries) else None
+    return OpenStep(step.start, step.values.take(model.readings), own_weather, day, summaries_or_none)
+
+
+@kernel
+def _any_known(values: Floats) -> bool:
+    known = False
+    for value in values.flat:
+        known |= not math.isnan(value)
+    return known
+
+
+@kernel
+def _copy_known(values: Floats, to: Floats) -> None:
+    for i in range(len(values)):
+        to[i] = to[i] if math.isnan(values[i]) else values[i]
 
 
 def _as_slice(rows: Ints) -> Ints | slice:

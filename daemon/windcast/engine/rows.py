@@ -1,5 +1,6 @@
 """Where each site's series stand among a farm's, and what the total is made of."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,13 +24,15 @@ class SeriesRows:
         """Also the number of sites that forecast power."""
         self._meter = next((row for row in range(self.total) if config.sites[self.sites[row]].meter), None)
         columns = [COLUMN[one.signal.removeprefix("possible_")] for one in series]
-        self._places = len(COLUMN) * self.sites + columns  # in a step's flattened values
+        self.places = len(COLUMN) * self.sites + columns
+        """Of each series in a step's flattened values."""
         self._measured = np.array([one.site != TOTAL and one.signal in TABLE for one in series])
         self.always_issued = np.array([one.signal != "possible_power" for one in series])
         self.ceilings = np.array([one.capacity or np.inf for one in series])
         self.powers_of_ten = np.array([10.0**one.decimals for one in series])
         ranges = [TABLE[one.signal.removeprefix("possible_")].range for one in series]
-        self._low, self._high = np.array(ranges).T * [one.capacity or 1.0 for one in series]
+        self.low, self.high = np.array(ranges).T * [one.capacity or 1.0 for one in series]
+        """What is possible."""
         self._none_out = np.zeros(len(series), np.bool_)
 
     def summed(self, counted: Bools | None) -> Bools | None:
@@ -56,10 +59,10 @@ class SeriesRows:
         return out
 
     def reported(self, step: Step) -> Bools:
-        reported: Bools = np.isfinite(step.values.take(self._places))
+        reported = [*map(math.isfinite, step.values.take(self.places).tolist())]
         if total := self.total:
-            reported[total] = reported[2 * total + 1] = np.count_nonzero(reported[:total])
-        return reported
+            reported[total] = reported[2 * total + 1] = any(reported[:total])
+        return np.frombuffer(bytearray(reported), np.bool_)  # Quicker than `np.array`.
 
     def rounded(self, values: Floats) -> Floats:
         """Values of the first series, with those on the first axis, as they are published."""
@@ -71,8 +74,8 @@ class SeriesRows:
         """Each series' newest possible value in these steps, or else its `earlier` one."""
         newest = earlier.copy()
         for step in steps:
-            values = step.values.take(self._places)
-            possible = self._measured & (self._low <= values) & (values <= self._high)
+            values = step.values.take(self.places)
+            possible = self._measured & (self.low <= values) & (values <= self.high)
             np.copyto(newest, values.clip(0, self.ceilings), where=possible)
         if total := self.total:
             meter, summed = self.meter(counted), self.summed(counted)

@@ -187,11 +187,11 @@ class Timeline:
     def _close(self, time: float) -> Iterator[Event]:
         """Learn, in order, the steps that are complete or have waited long enough."""
         numbers = sorted(number for number in self._open if number <= self.origin)
-        awaited = None
-        if not all(self._is_complete(number, None) for number in numbers):
-            awaited = self._roster(numbers).awaited
+        incomplete = {number for number in numbers if not self._is_complete(number, None)}
+        awaited = self._roster(numbers).awaited if incomplete else None
         for number in numbers:
-            if not ((self._is_complete(number, awaited) and self._is_next(number)) or self._has_waited(number)):
+            is_complete = number not in incomplete or self._is_complete(number, awaited)
+            if not ((is_complete and self._is_next(number)) or self._has_waited(number)):
                 return
             yield from self._learn(number, time)
 
@@ -200,7 +200,7 @@ class Timeline:
         if number not in self._open:
             return False
         partial = self._open[number].values[:, _PARTIAL]
-        return not np.count_nonzero(partial if awaited is None else partial[awaited])
+        return not any((partial if awaited is None else partial[awaited]).tolist())
 
     def _is_next(self, number: int) -> bool:
         """A gateway that comes back may send its newest record ahead of its buffer."""
@@ -226,7 +226,7 @@ class Timeline:
     def _learn(self, number: int, time: float) -> Iterator[Event]:
         values, first_seen = self._open.pop(number)
         self.closed = number
-        if number in self.skipped or not np.count_nonzero(np.isfinite(values[:, : len(SIGNALS)])):
+        if number in self.skipped or not any(map(math.isfinite, values[:, : len(SIGNALS)].flat)):
             return
         step, self.busy_with = Step(number * self._seconds, values), number
         forecasts = self.engine.advance(step, self._attendance.record(values).counted)

@@ -1,6 +1,10 @@
 """Looking ahead of the last learned step without changing a model."""
 
-from typing import ClassVar, Self
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import ClassVar
+
+import numpy as np
 
 from windcast_online.core.state import Stateful
 
@@ -8,17 +12,35 @@ from windcast_online.core.state import Stateful
 class Rolling(Stateful):
     """A stage with a small context, such as lags and moving averages, that each step rolls forward.
 
-    `_context` names it: arrays, and other such stages. Everything else is written only while `learning`.
+    `_context` names it: arrays, and other such stages. Any other array is either written only while `learning`, or
+    holds nothing beyond its step.
     """
 
     _context: ClassVar[tuple[str, ...]] = ()
     learning = True
 
-    def fork(self) -> Self:
-        """A stage that has its own copy of the context, shares what was learned, and does not learn."""
-        fork = object.__new__(type(self))
-        vars(fork).update(vars(self), learning=False)
+    @contextmanager
+    def looking_ahead(self) -> Iterator[None]:
+        """Meanwhile it does not learn. Afterwards its context, and each stage's attributes, are as they were."""
+        stages = list(self._with_parts())
+        attributes = [vars(stage).copy() for stage in stages]
+        parts = (getattr(stage, name) for stage in stages for name in stage._context)
+        arrays = [(part, part.copy()) for part in parts if isinstance(part, np.ndarray)]
+        try:
+            self.stop_learning()
+            yield
+        finally:
+            for stage, saved in zip(stages, attributes, strict=True):
+                stage.__dict__ = saved
+            for array, before in arrays:
+                array[...] = before
+
+    def stop_learning(self) -> None:
+        for stage in self._with_parts():
+            stage.learning = False
+
+    def _with_parts(self) -> Iterator["Rolling"]:
+        yield self
         for name in self._context:
-            if (part := getattr(self, name)) is not None:
-                setattr(fork, name, part.fork() if isinstance(part, Rolling) else part.copy())
-        return fork
+            if isinstance(part := getattr(self, name), Rolling):
+                yield from part._with_parts()

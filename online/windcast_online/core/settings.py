@@ -119,15 +119,15 @@ class Layout:
 
     WIND_UNIT = 15.0
 
-    @property
+    @cached_property
     def n_sites(self) -> int:
         return len(self.names)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         return len(self.horizons), len(self.names)
 
-    @property
+    @cached_property
     def top(self) -> float:
         """The highest normalised value: capacity, or the strongest believable wind."""
         return 1.0 if self.is_power else _MAX_WIND_SPEED / self.WIND_UNIT

@@ -39,12 +39,10 @@ class _Neighbourhood(Stateful):
         per_site = tuple(name for name in per_site if layout.sees_weather or name not in weather.DIFFERENCES)
         self._names = [f"{site}: {name}" for name in per_site for site in self._site_names]
         self._names += [f"all sites: {name}" for name in _SHARED]
-        self._columns = features.columns(*per_site), features.columns(*_SHARED)
+        self._per_site, self._shared = features.columns(*per_site), features.columns(*_SHARED)
         # A model per horizon, and in it a target for each site and penalty.
-        self._inputs = np.zeros((len(layout.horizons), len(self._names)))
-        self._targets = np.zeros((len(layout.horizons), len(sites) * len(_THRESHOLDS)))
         self._bank = LassoBank(
-            np.ones(self._targets.shape),
+            np.ones((len(layout.horizons), len(sites) * len(_THRESHOLDS))),
             len(self._names),
             standardise=True,
             block=_BLOCK,
@@ -53,9 +51,10 @@ class _Neighbourhood(Stateful):
         )
 
     def learn(self, batch: TrainingBatch, forgetting: float) -> None:
-        _gather(batch.frame.features, self._sites, *self._columns, self._inputs)
-        _set_targets(batch.change - batch.frame.prior, batch.weight, self._sites, self._targets)
-        self._bank.update(self._inputs, self._targets, forgetting)
+        (frame, change, weight, _), bank = batch, self._bank
+        _gather(frame.features, self._sites, self._per_site, self._shared, bank.x)
+        _set_targets(change, frame.prior, weight, self._sites, bank.y)
+        bank.update(forgetting)
 
     def set_penalties(self) -> None:
         """A coefficient must stand a few standard errors from zero; overlapping horizons widen those by √h."""
@@ -67,8 +66,9 @@ class _Neighbourhood(Stateful):
         self._bank.sums.penalty[:] = (1 + _PRIOR_ROWS / rows) * standard_error * thresholds + _MIN_PENALTY
 
     def predict(self, frame: FeatureFrame, members: Floats) -> None:
-        _gather(frame.features, self._sites, *self._columns, self._inputs)
-        _scatter(self._bank.predict(self._inputs), self._sites, members)
+        _gather(frame.features, self._sites, self._per_site, self._shared, self._bank.x)
+        self._bank.predict()
+        _scatter(self._bank.predictions, frame.prior, self._sites, members)
 
     def strongest_inputs(self, count: int) -> dict[str, list[tuple[str, float]]]:
         heaviest = slice(len(_THRESHOLDS) - 1, None, len(_THRESHOLDS))
@@ -103,7 +103,6 @@ class LassoExpert(Stateful):
         members = np.empty((*frame.latest.shape, self.n_members))
         for group in self._neighbourhoods:
             group.predict(frame, members)
-        members += frame.prior[..., None]
         return members
 
     def strongest_inputs(self, count: int) -> dict[str, list[tuple[str, float]]]:
@@ -112,22 +111,23 @@ class LassoExpert(Stateful):
 
 
 @kernel
-def _set_targets(change: Floats, weight: Floats, sites: Ints, targets: Floats) -> None:
-    """Fill (horizon, site of `sites` × member) from the changes by (horizon, site), with NaN at zero weight."""
+def _set_targets(change: Floats, prior: Floats, weight: Floats, sites: Ints, targets: Floats) -> None:
+    """Fill (horizon, site of `sites` × member) with what the `prior` (horizon, site) missed, and NaN at zero weight."""
     n_members = targets.shape[1] // len(sites)
     for h in range(len(targets)):
         for i, site in enumerate(sites):
+            missed = change[h, site] - prior[h, site]
             for member in range(n_members):
-                targets[h, i * n_members + member] = change[h, site] if weight[h, site] > 0 else np.nan
+                targets[h, i * n_members + member] = missed if weight[h, site] > 0 else np.nan
 
 
 @kernel
-def _scatter(predictions: Floats, sites: Ints, members: Floats) -> None:
-    """Copy (horizon, site of `sites` × member) to its place in the farm's (horizon, site, member)."""
+def _scatter(predictions: Floats, prior: Floats, sites: Ints, members: Floats) -> None:
+    """Add the `prior` to (horizon, site of `sites` × member), and place that in the farm's (horizon, site, member)."""
     for h in range(len(members)):
         for i, site in enumerate(sites):
             for member in range(members.shape[2]):
-                members[h, site, member] = predictions[h, i * members.shape[2] + member]
+                members[h, site, member] = predictions[h, i * members.shape[2] + member] + prior[h, site]
 
 
 @kernel

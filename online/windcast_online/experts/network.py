@@ -1,12 +1,14 @@
 """The second stage: one network for all sites and horizons that corrects the stack and gives quantiles."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logit
 
 from windcast_online import features
-from windcast_online.core.arrays import Floats, Singles
+from windcast_online.core.arrays import Floats, Ints, Singles
+from windcast_online.core.binding import bind
 from windcast_online.core.bounds import beyond_bound
 from windcast_online.core.compiled import kernel
 from windcast_online.core.settings import Layout
@@ -42,6 +44,23 @@ _WARM_UP_STEPS = 100
 _MAX_ERROR = 30.0  # in error scales, for the mean's target
 
 
+class NetworkArrays(NamedTuple):
+    """What the network reads at each step, and then what it writes."""
+
+    frame: FeatureFrame
+    members: Floats
+    """(horizon, site, member): the experts' changes."""
+    batch: TrainingBatch
+    past_members: Floats
+    """Those that went with the batch."""
+    typical_scale: Floats
+    """(horizon,): the mean error scale."""
+    stages: Floats
+    """(horizon, site, 2): the stack's change, and its own."""
+    quantiles: Floats
+    """(horizon, site, quantile). They pass a bound that holds mass."""
+
+
 class NetworkExpert(Stateful):
     """Works in units of the expected error, so that what it learns in a breeze holds in a gale.
 
@@ -50,50 +69,52 @@ class NetworkExpert(Stateful):
 
     _learned = ("_network", "_replay", "_credit")
 
-    def __init__(self, layout: Layout, n_members: int) -> None:
-        rows, n_inputs = math.prod(layout.shape), len(features.NAMES) + _OWN_INPUTS + n_members
-        self._top, self._horizons = layout.top, layout.horizons.astype(np.float64)
-        self._sites = np.tile(np.arange(layout.n_sites), len(layout.horizons))
+    def __init__(self, layout: Layout, arrays: NetworkArrays) -> None:
+        frame, members, (past, change, weight, _), past_members, typical_scale, stages, quantiles = arrays
+        rows, n_inputs = math.prod(layout.shape), len(features.NAMES) + _OWN_INPUTS + members.shape[2]
         width = _SMALL_WIDTH if rows < _SMALL_FARM_ROWS else _WIDTH
         levels = layout.quantile_levels
         self._network = QuantileNetwork(n_inputs, layout.n_sites, levels, _PRIOR_SCALE * logit(levels), width)
         jitter = np.zeros(n_inputs)
         jitter[features.SLOW] = _SLOW_JITTER
         self._replay = Replay(min(_MEMORY, rows * layout.steps_in(LONGEST_DAYS)), jitter, N_TARGETS)
-        self._kept_share = min(1.0, _KEPT_PER_STEP / rows)
         self._rows_per_step = min(max(_PASSES * rows, _FEWEST_ROWS), _MOST_ROWS)
         self._credit = 0.0  # rows that are due to be trained on
-        self._inputs, self._targets = np.zeros((rows, n_inputs), np.float32), np.zeros((rows, N_TARGETS), np.float32)
-        self._batch = (
-            np.zeros((_BATCH, n_inputs), np.float32),
-            np.zeros(_BATCH, np.int64),
-            np.zeros((_BATCH, N_TARGETS), np.float32),
-        )
 
-    def learn(self, batch: TrainingBatch, members: Floats, typical_scale: Floats) -> None:
-        """`members` are the forecasts that went with the batch, and `typical_scale` each horizon's mean error scale."""
-        _set_targets(batch.frame, batch.change, batch.weight, typical_scale, self._top, self._targets)
-        self._replay.add(self._encode(batch.frame, members), self._sites, self._targets, self._kept_share)
+        top, horizons = layout.top, layout.horizons.astype(np.float64)
+        inputs, sites, targets = _blank_rows(rows, n_inputs)
+        sites[:] = np.tile(np.arange(layout.n_sites), len(horizons))
+        self._encode_past = bind(_encode, past, past_members, horizons, top, inputs)
+        self._set_targets = bind(_set_targets, past, change, weight, typical_scale, top, targets)
+        self._keep = self._replay.adder(inputs, sites, targets, min(1.0, _KEPT_PER_STEP / rows))
+        batch = _blank_rows(_BATCH, n_inputs)
+        self._draw, self._train = self._replay.drawer(*batch), self._network.trainer(*batch)
+        self._encode = bind(_encode, frame, members, horizons, top, inputs)
+        self._forward, heads = self._network.predictor(inputs, sites)
+        self._decode = bind(_decode, heads, frame, stages, quantiles)
+
+    def learn(self) -> None:
+        self._set_targets()
+        self._encode_past()
+        self._keep()
         # A small memory is gone over less, or the network would learn it by heart.
         self._credit += self._rows_per_step * min(1.0, len(self._replay) / (_WARM_UP_STEPS * self._rows_per_step))
         if self._credit >= _BURST * _BATCH:
             for _ in range(int(self._credit // _BATCH)):
-                self._replay.draw(*self._batch)
-                self._network.train(*self._batch)
+                self._draw()
+                self._train()
             self._credit %= _BATCH
 
-    def predict(self, frame: FeatureFrame, members: Floats) -> tuple[Floats, Floats]:
-        """By (horizon, site): the stack's change beside its own, and quantiles, which pass a bound that holds mass."""
-        heads = self._network.predict(self._encode(frame, members), self._sites)
-        n_quantiles = heads.shape[1] - 1
-        changes, quantiles = np.empty((*frame.latest.shape, 2)), np.empty((*frame.latest.shape, n_quantiles))
-        if not _decode(heads, frame, changes, quantiles):
+    def predict(self) -> None:
+        self._encode()
+        self._forward()
+        if not self._decode():
             raise FloatingPointError("the network's forecast is not finite")
-        return changes, quantiles
 
-    def _encode(self, frame: FeatureFrame, members: Floats) -> Singles:
-        _encode(frame, members, self._horizons, self._top, self._inputs)
-        return self._inputs
+
+def _blank_rows(rows: int, n_inputs: int) -> tuple[Singles, Ints, Singles]:
+    """Inputs, sites and targets."""
+    return np.zeros((rows, n_inputs), np.float32), np.zeros(rows, np.int64), np.zeros((rows, N_TARGETS), np.float32)
 
 
 @kernel

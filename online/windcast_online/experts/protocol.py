@@ -63,8 +63,8 @@ class Expert(Protocol):
     """Forecasts the change from the latest value, so that an untrained expert is persistence or the prior.
 
     `learn` is called once for each step, in order. `predict` changes no state and returns a new array, so it may be
-    called any number of times, for the last step learned or for a later one. An expert that holds a process also has
-    `close`.
+    called any number of times, for the last step learned or for a later one. It is mostly given the same frame and
+    batch again, refilled. An expert that holds a process also has `close`.
     """
 
     n_members: int

@@ -1,9 +1,14 @@
 """Ridge on each site's own features, gated by its latest value and pooled over sites."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from windcast_online import features
 from windcast_online.core.arrays import Floats
+from windcast_online.core.binding import bind
+from windcast_online.core.compiled import kernel
+from windcast_online.core.elementwise import subtract
 from windcast_online.core.settings import GATE_KNOTS, Layout
 from windcast_online.core.state import Stateful
 from windcast_online.experts.protocol import FeatureFrame, Present, TrainingBatch
@@ -36,18 +41,57 @@ class RidgeExpert(Stateful):
         self._short = RidgeBank(features.CORE, penalty, variance_floor=VARIANCE_FLOOR, refit_every=_SHORT_REFIT)
         self._long_forgetting = layout.settings.forgetting()
         self._short_forgetting = layout.settings.forgetting(_SHORT_MEMORY)
-        self._ungated = np.zeros(layout.shape)
+        self._ungated, self._missed, self._of_long, self._of_short = np.zeros((4, *layout.shape))
+        self._learning: tuple[TrainingBatch, Callable[[], None]] | None = None
+        self._predicting: tuple[FeatureFrame, Callable[[], Floats]] | None = None
 
     def learn(self, present: Present, batch: TrainingBatch) -> None:
-        x, gate, exponent = batch.frame.features, batch.frame.gate, batch.forgetting_exponent
-        missed = batch.change - batch.frame.prior
-        self._long.update(x, gate, missed, batch.weight, self._long_forgetting**exponent)
-        residual = missed - self._long.predict(x, gate)
-        self._short.update(x, self._ungated, residual, batch.weight, self._short_forgetting**exponent)
+        if self._learning is None or self._learning[0] is not batch:
+            self._learning = batch, self._learner(batch)
+        self._learning[1]()
 
     def predict(self, present: Present, frame: FeatureFrame) -> Floats:
         """The long memory's forecast, and the same with the short memory's correction."""
-        members = np.empty((*frame.latest.shape, self.n_members))
-        members[..., 0] = frame.prior + self._long.predict(frame.features, frame.gate)
-        members[..., 1] = members[..., 0] + self._short.predict(frame.features, self._ungated)
-        return members
+        if self._predicting is None or self._predicting[0] is not frame:
+            self._predicting = frame, self._predictor(frame)
+        return self._predicting[1]()
+
+    def _learner(self, batch: TrainingBatch) -> Callable[[], None]:
+        (frame, change, weight, exponent), missed = batch, self._missed
+        less_prior = bind(subtract, change, frame.prior, missed)
+        learn_long = self._long.learner(frame.features, frame.gate, missed, weight)
+        predict_long = self._long.predictor(frame.features, frame.gate, self._of_long)
+        less_long = bind(subtract, missed, self._of_long, missed)
+        learn_short = self._short.learner(frame.features, self._ungated, missed, weight)
+        long_forgetting, short_forgetting = self._long_forgetting**exponent, self._short_forgetting**exponent
+
+        def learn() -> None:
+            less_prior()
+            learn_long(long_forgetting)
+            predict_long()
+            less_long()
+            learn_short(short_forgetting)
+
+        return learn
+
+    def _predictor(self, frame: FeatureFrame) -> Callable[[], Floats]:
+        members = np.zeros((*frame.latest.shape, self.n_members))
+        predict_long = self._long.predictor(frame.features, frame.gate, self._of_long)
+        predict_short = self._short.predictor(frame.features, self._ungated, self._of_short)
+        add_up = bind(_add_up, frame.prior, self._of_long, self._of_short, members)
+
+        def predict() -> Floats:
+            predict_long()
+            predict_short()
+            add_up()
+            return members.copy()
+
+        return predict
+
+
+@kernel
+def _add_up(prior: Floats, of_long: Floats, of_short: Floats, members: Floats) -> None:
+    for h in range(prior.shape[0]):
+        for site in range(prior.shape[1]):
+            members[h, site, 0] = prior[h, site] + of_long[h, site]
+            members[h, site, 1] = members[h, site, 0] + of_short[h, site]

@@ -35,14 +35,12 @@ class AgedScale(Rolling):
         self._horizons = layout.horizons
         self._held = np.full(layout.shape, _UNSEEN_SCALE)
 
-    def update(self, scale: Floats, typical: Floats, staleness: Staleness | None) -> Floats:
-        """Take the `scale` (horizon, site) that the features give, and each horizon's `typical` one."""
+    def update(self, scale: Floats, typical: Floats, staleness: Staleness | None) -> None:
+        """Widen the `scale` (horizon, site) that the features give. `typical` is each horizon's usual one."""
         if staleness is None:
-            self._held[:] = scale
-            return scale
-        aged = scale.copy()
-        _age(aged, self._held, typical, self._horizons, staleness)
-        return aged
+            self._held[...] = scale
+        else:
+            _age(scale, self._held, typical, self._horizons, staleness)
 
 
 @kernel

@@ -1,16 +1,19 @@
 """Keeps each origin's inputs until its outcome is known, and then makes a training batch of them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from windcast_online import features
 from windcast_online.core.arrays import Bools, Floats, Ints, Singles
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel
 from windcast_online.core.settings import Layout
 from windcast_online.core.state import Stateful
-from windcast_online.experts.protocol import FeatureFrame, Present
+from windcast_online.experts.protocol import FeatureFrame
 from windcast_online.farm.ring_buffer import RingBuffer
+from windcast_online.farm.situation import Situation
 
 # The columns of `_Stored.facts`. The members' forecasts come last.
 _LATEST, _GATE, _PRIOR, _BASE, _SCALE, _TRUSTED, _DAY, _STACK, _NETWORK, _MEMBERS = range(10)
@@ -44,7 +47,7 @@ class _Stored(NamedTuple):
 class FrameArchive(Stateful):
     _learned = ("_features", "_facts")
 
-    def __init__(self, layout: Layout, ring: RingBuffer, n_members: int) -> None:
+    def __init__(self, layout: Layout, ring: RingBuffer, situation: Situation, n_members: int) -> None:
         self._features = ring.allocate(layout.n_sites, len(features.NAMES), dtype=np.float32)
         self._facts = ring.allocate(layout.n_sites, _MEMBERS + n_members)
         self._stored = _Stored(self._features, self._facts, ring.slots, ring.due)
@@ -54,13 +57,12 @@ class FrameArchive(Stateful):
         members, stages = np.zeros((*layout.shape, n_members)), np.zeros((*layout.shape, 2))
         self.matured = MaturedForecasts(frame, members, stages, change, error, weight)
         """Filled anew by each `recall`."""
+        self._trusted = situation.inputs.trusted
+        self.recall = bind(_recall, self._stored, situation.latest, self._trusted, self.matured)
+        """Returns the size of the first horizon's errors over their expected size, or NaN if there are none."""
 
-    def keep(self, frame: FeatureFrame, trusted: Bools, members: Floats, stages: Floats) -> None:
-        _keep(self._stored, frame, trusted, members, stages)
-
-    def recall(self, present: Present) -> float:
-        """Return the size of the first horizon's errors over their expected size, or NaN if there are none."""
-        return _recall(self._stored, present.history, present.trusted, self.matured)
+    def keeper(self, frame: FeatureFrame, members: Floats, stages: Floats) -> Callable[[], None]:
+        return bind(_keep, self._stored, frame, self._trusted, members, stages)
 
 
 @kernel
@@ -81,7 +83,7 @@ def _keep(stored: _Stored, frame: FeatureFrame, trusted: Bools, members: Floats,
 
 
 @kernel
-def _recall(stored: _Stored, history: Floats, trusted: Bools, out: MaturedForecasts) -> float:
+def _recall(stored: _Stored, latest: Floats, trusted: Bools, out: MaturedForecasts) -> float:
     frame, values, slots = out.frame, out.frame.features, stored.slots
     size = expected = 0.0
     for h in range(len(slots)):
@@ -95,7 +97,7 @@ def _recall(stored: _Stored, history: Floats, trusted: Bools, out: MaturedForeca
             out.stages[h, site, 0], out.stages[h, site, 1] = facts[_STACK], facts[_NETWORK]
             for member in range(out.members.shape[2]):
                 out.members[h, site, member] = facts[_MEMBERS + member]
-            out.change[h, site] = history[site, 0] - facts[_LATEST]
+            out.change[h, site] = latest[site] - facts[_LATEST]
             out.error[h, site] = out.change[h, site] - facts[_BASE]
             out.weight[h, site] = facts[_TRUSTED] if stored.due[h] and trusted[site] else 0.0
             if h == 0:

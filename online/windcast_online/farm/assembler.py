@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import logit
 
 from windcast_online.core.arrays import Bools, Floats, Ints
+from windcast_online.core.binding import bind
 from windcast_online.core.capping import capped
 from windcast_online.core.compiled import kernel
 from windcast_online.core.context import Rolling
@@ -14,7 +15,7 @@ from windcast_online.farm.curtailment import Curtailment
 from windcast_online.farm.distribution import ramp_chances
 from windcast_online.farm.forecast import Forecast
 from windcast_online.farm.history import UNSEEN_AGE
-from windcast_online.farm.labels import ACTUAL, AGE, CEILING, ORIGIN, OUTCOME, SiteFacts, label
+from windcast_online.farm.labels import ACTUAL, AGE, CEILING, EXPERIENCE, FACTS, ORIGIN, OUTCOME, label
 from windcast_online.farm.outlook import Outlook
 from windcast_online.farm.screen import Screened
 from windcast_online.farm.short_range import SiteForecasts
@@ -48,36 +49,35 @@ class Occasion(NamedTuple):
 class ForecastAssembler(Rolling):
     _learned = _context = ("_ages", "_experience")
 
-    def __init__(self, layout: Layout, published: Ints, ramp: float) -> None:
-        """`published` picks from the layout's quantile levels."""
+    def __init__(
+        self, layout: Layout, screened: Screened, history_ages: Ints, horizons: int, published: Ints, ramp: float
+    ) -> None:
+        """`horizons` is how many are published, and `published` picks from the layout's quantile levels."""
         self._levels, self._published, self._ramp = layout.quantile_levels, published, ramp
-        self._log_odds = logit(layout.quantile_levels)
-        self._uncapped = np.full(layout.n_sites, layout.top)
+        self._screened, self._log_odds = screened, logit(layout.quantile_levels)
         self._ages = np.full(layout.n_sites, UNSEEN_AGE)  # Unlike the history's, a curtailed value renews these.
         self._experience = np.zeros(layout.n_sites, np.int64)
-
-    def observe(self, screened: Screened, history_ages: Ints, elapsed: int) -> None:
-        """Take each step, whether or not a forecast is issued from it."""
-        _count(screened.outcome, history_ages, elapsed, self._ages, self._experience)
-
-    def issue(self, occasion: Occasion, outlook: Outlook, screened: Screened, curtailment: Curtailment) -> Forecast:
-        possible = outlook.at_horizons
-        facts = SiteFacts(
-            self._uncapped, screened.actual, screened.outcome, self._ages, self._experience, screened.flags
+        sites, rows = layout.n_sites, layout.n_sites + layout.is_power
+        self._mean, self._quantiles = np.zeros((horizons, rows)), np.zeros((horizons, rows, len(self._levels)))
+        self._site_mean, self._total_mean = np.split(self._mean, [sites], 1)
+        self._site_quantiles, self._total_quantiles = np.split(self._quantiles, [sites], 1)
+        self._facts = np.zeros((FACTS, rows))
+        self._site_facts = self._facts[:, :sites]
+        self._origin, self._ceiling, self._site_origin = (
+            self._facts[ORIGIN],
+            self._facts[CEILING],
+            self._site_facts[ORIGIN],
         )
-        if not np.count_nonzero(curtailment.reported):
-            return self._assemble(occasion, outlook, facts, published_power=True)
+        self.observe = bind(_observe, screened, history_ages, layout.top, self._ages, self._experience, self._facts)
+        """Call it for each step, with the steps elapsed, whether or not a forecast is issued from it."""
 
-        limit, available = curtailment.caps
+    def issue(self, occasion: Occasion, outlook: Outlook, curtailment: Curtailment) -> Forecast:
+        if not curtailment.any_reported:
+            return self._assemble(occasion, outlook, published_power=True)
+
+        screened, facts, (limit, available) = self._screened, self._site_facts, curtailment.caps
         measured = screened.outcome == screened.outcome
-        hidden = measured & np.isnan(screened.uncurtailed)
-        # Its own anemometer or its neighbours keep the estimate of a curtailed site fresh for as long as it reports.
-        possible_facts = facts._replace(
-            actual=np.where(measured, screened.uncurtailed, screened.actual),
-            outcome=screened.uncurtailed,
-            ages=self._ages + hidden,
-        )
-        origin = np.where(measured, screened.outcome, np.minimum(limit, available * possible.origin))
+        origin = np.where(measured, screened.outcome, np.minimum(limit, available * outlook.at_horizons.origin))
         power = outlook.map(
             lambda sites: SiteForecasts(
                 *capped(sites.mean, sites.quantiles, self._levels, curtailment.caps),
@@ -85,52 +85,68 @@ class ForecastAssembler(Rolling):
                 sites.staleness * ~measured,
             )
         )
+        top, facts[CEILING] = facts[CEILING].copy(), np.minimum(limit, available)
         # This order lets the total learn before either is issued.
-        power_facts = facts._replace(ceiling=np.minimum(limit, available))
-        forecast = self._assemble(occasion, power, power_facts, published_power=True)
+        forecast = self._assemble(occasion, power, published_power=True)
         forecast.caps = curtailment.caps.copy()
-        return forecast._replace(possible=self._assemble(occasion, outlook, possible_facts, published_power=False))
 
-    def _assemble(
-        self, occasion: Occasion, outlook: Outlook, site_facts: SiteFacts, *, published_power: bool
-    ) -> Forecast:
+        facts[CEILING], facts[OUTCOME] = top, screened.uncurtailed
+        facts[ACTUAL] = np.where(measured, screened.uncurtailed, screened.actual)
+        # Its own anemometer or its neighbours keep the estimate of a curtailed site fresh for as long as it reports.
+        facts[AGE] += measured & np.isnan(screened.uncurtailed)
+        return forecast._replace(possible=self._assemble(occasion, outlook, published_power=False))
+
+    def _assemble(self, occasion: Occasion, outlook: Outlook, *, published_power: bool) -> Forecast:
         """The total learns from the `published_power`, and not from the possible power."""
-        sites, totals = outlook.at_horizons, outlook.totals
-        mean, quantiles, counted = sites.mean, sites.quantiles, occasion.counted
-        facts, status, flags, estimated_share = label(sites.origin, site_facts, counted.shares)
+        (step, day, (counted, shares, units)), facts = occasion, self._facts
+        self._site_mean[...], self._site_quantiles[...], self._site_origin[...], _ = outlook.at_horizons
+        (horizons, rows), totals = self._mean.shape, outlook.totals
+        status, flags, ramps = np.empty(rows, np.uint8), np.empty(rows, np.uint8), np.empty((rows, horizons, 2))
+        estimated_share = label(facts, self._screened.flags, shares, status, flags)
         if totals is None:
-            ramps = np.full((len(counted.units), len(mean), 2), np.nan)
+            ramps.fill(np.nan)
         else:
             if self.learning and published_power:
-                totals.learn(occasion.step, facts[OUTCOME, -1], counted.sites)
-            total_mean, total_quantiles = totals.issue(outlook, counted.shares, occasion.day, keep=published_power)
-            mean, quantiles = np.concatenate([mean, total_mean], 1), np.concatenate([quantiles, total_quantiles], 1)
-            ramps = ramp_chances(quantiles, self._log_odds, facts[ORIGIN], facts[CEILING], self._ramp)
-        point, published = np.empty(ramps.shape[:2]), np.empty((*ramps.shape[:2], len(self._published)))
-        _to_units(mean, quantiles, facts[CEILING], self._published, counted.units, point, published)
-        forecast = Forecast(point, published, ramps, facts[ACTUAL] * counted.units, status, flags)
-        forecast.ages, forecast.outcome = facts[AGE], facts[OUTCOME] * counted.units
-        forecast.estimated_share = estimated_share
+                totals.learn(step, facts.item(OUTCOME, -1), counted)
+            self._total_mean[...], self._total_quantiles[...] = totals.issue(outlook, shares, day, keep=published_power)
+            ramp_chances(self._quantiles, self._log_odds, self._origin, self._ceiling, self._ramp, ramps)
+        point, published = np.empty((rows, horizons)), np.empty((rows, horizons, len(self._published)))
+        facts = facts.copy()
+        _to_units(self._mean, self._quantiles, facts, self._published, units, point, published)
+        forecast = Forecast(point, published, ramps, facts[ACTUAL], status, flags)
+        forecast.ages, forecast.outcome, forecast.estimated_share = facts[AGE], facts[OUTCOME], estimated_share
         return forecast
 
 
 @kernel
-def _count(outcome: Floats, history_ages: Ints, elapsed: int, ages: Ints, experience: Ints) -> None:
+def _observe(
+    screened: Screened, history_ages: Ints, top: float, ages: Ints, experience: Ints, facts: Floats, elapsed: int
+) -> None:
+    """Count each site's steps with and without a reading, and note its `facts` (fact, row) as if it had no limit."""
     for site in range(len(ages)):
-        if np.isnan(outcome[site]):
+        if np.isnan(screened.outcome[site]):
             ages[site] = min(ages[site] + elapsed, history_ages[site])  # The history knows of late readings.
         else:
             ages[site] = 0
             experience[site] += 1
+        facts[CEILING, site], facts[EXPERIENCE, site] = top, experience[site]
+        facts[ACTUAL, site], facts[OUTCOME, site] = screened.actual[site], screened.outcome[site]
+        facts[AGE, site] = ages[site] if ages[site] < UNSEEN_AGE else np.nan
 
 
 @kernel
 def _to_units(
-    mean: Floats, quantiles: Floats, ceiling: Floats, chosen: Ints, units: Floats, point: Floats, published: Floats
+    mean: Floats, quantiles: Floats, facts: Floats, chosen: Ints, units: Floats, point: Floats, published: Floats
 ) -> None:
-    """From (horizon, row) to (row, horizon), with only the `chosen` quantiles, each under its row's `ceiling`."""
+    """From (horizon, row) to (row, horizon), with only the `chosen` quantiles, each under its row's ceiling.
+
+    The actual values and the outcomes among the `facts` are converted in place.
+    """
     for row in range(len(units)):
+        ceiling = facts[CEILING, row]
+        facts[ACTUAL, row] *= units[row]
+        facts[OUTCOME, row] *= units[row]
         for h in range(len(mean)):
-            point[row, h] = units[row] * min(mean[h, row], ceiling[row])
+            point[row, h] = units[row] * min(mean[h, row], ceiling)
             for q in range(len(chosen)):
-                published[row, h, q] = units[row] * min(quantiles[h, row, chosen[q]], ceiling[row])
+                published[row, h, q] = units[row] * min(quantiles[h, row, chosen[q]], ceiling)

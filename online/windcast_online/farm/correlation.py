@@ -3,6 +3,7 @@
 import numpy as np
 
 from windcast_online.core.arrays import Bools, Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel
 from windcast_online.core.graph import Graph
 from windcast_online.core.settings import Layout
@@ -17,7 +18,7 @@ class CorrelationGraph(Stateful):
 
     _learned = ("_neighbours", "_weights", "_products", "_moves", "_steps")
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, history: Floats, trusted: Bools) -> None:
         self._groups, self._links = layout.groups, layout.links
         self._forgetting = layout.settings.forgetting(_MEMORY) ** _BLOCK
         self._neighbours = np.arange(layout.n_sites)[:, None].repeat(self._links, 1)
@@ -26,10 +27,11 @@ class CorrelationGraph(Stateful):
         self._moves = np.zeros((_BLOCK, layout.n_sites))
         self._steps = 0
         self.graph = Graph(self._neighbours, self._weights)
+        self._note_moves = bind(_note_moves, history, trusted, self._moves)
 
-    def update(self, history: Floats, trusted: Bools) -> bool:
+    def update(self) -> bool:
         """Return whether the graph has changed."""
-        _note_moves(history, trusted, self._moves, self._steps % _BLOCK)
+        self._note_moves(self._steps % _BLOCK)
         self._steps += 1
         if self._steps % _BLOCK:
             return False

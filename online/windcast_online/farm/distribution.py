@@ -2,28 +2,20 @@
 
 import math
 
-import numpy as np
-
 from windcast_online.core.arrays import Floats
 from windcast_online.core.compiled import kernel, kernel_part
 
 _LARGEST_EXPONENT = 50.0
 
 
-def ramp_chances(quantiles: Floats, log_odds: Floats, origin: Floats, ceiling: Floats, ramp: float) -> Floats:
-    """(series, horizon, 2): the chances of ending more than `ramp` above, then below, the `origin` (series,).
+@kernel
+def ramp_chances(
+    quantiles: Floats, log_odds: Floats, origin: Floats, ceiling: Floats, ramp: float, chances: Floats
+) -> None:
+    """Fill (series, horizon, 2) with the chances of ending more than `ramp` above, then below, the `origin` (series,).
 
     `quantiles` are (horizon, series, quantile), and `log_odds` those of their levels.
     """
-    chances = np.empty((quantiles.shape[1], quantiles.shape[0], 2))
-    _fill_chances(quantiles, log_odds, origin, ceiling, ramp, chances)
-    return chances
-
-
-@kernel
-def _fill_chances(
-    quantiles: Floats, log_odds: Floats, origin: Floats, ceiling: Floats, ramp: float, chances: Floats
-) -> None:
     for h in range(quantiles.shape[0]):
         for series in range(quantiles.shape[1]):
             own, up, down = quantiles[h, series], origin[series] + ramp, origin[series] - ramp

@@ -5,20 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from windcast_online.core.arrays import Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel
 from windcast_online.core.context import Rolling
 from windcast_online.core.diagnostics import Diagnostics
 from windcast_online.core.settings import Layout
 from windcast_online.experts.lasso import LassoExpert
-from windcast_online.experts.network import NetworkExpert
+from windcast_online.experts.network import NetworkArrays, NetworkExpert
 from windcast_online.experts.protocol import FeatureFrame, Present, TrainingBatch
 from windcast_online.farm.archive import FrameArchive
 from windcast_online.farm.fences import Fences
 from windcast_online.farm.members import MACHINE_FAULTS, Members, report_failure
-from windcast_online.farm.prior import Prior
+from windcast_online.farm.prior import prior_predictor
 from windcast_online.farm.ring_buffer import RingBuffer
 from windcast_online.farm.scale import ErrorScale
 from windcast_online.farm.shrinkage import Shrinkage
+from windcast_online.farm.situation import Situation
 from windcast_online.learners.drift import DriftWatch
 from windcast_online.learners.stack import Stack
 from windcast_online.papers.stacks import COMBINERS
@@ -33,8 +35,8 @@ class Estimate(NamedTuple):
 
     mean: Floats
     scale: Floats
-    quantiles: Floats | None
-    """The network's, where there is one."""
+    quantiles: Floats
+    """(horizon, site, quantile): the network's, where there is one."""
 
 
 class Ensemble(Rolling):
@@ -45,53 +47,76 @@ class Ensemble(Rolling):
         *("_scale", "_fences", "_archive", "_shrinkage"),
     )
 
-    def __init__(self, layout: Layout, ring: RingBuffer) -> None:
+    def __init__(self, layout: Layout, ring: RingBuffer, situation: Situation) -> None:
         self._layout, settings = layout, layout.settings
         self.members, self.drift = Members(layout), DriftWatch()
-        n_members = self.members.n_members
-        self.network_resets = 0
-        self._network = NetworkExpert(layout, n_members) if settings.network else None
+        members, self._forgetting = self.members.changes, settings.forgetting(_STACK_MEMORY)
+        self._archive = FrameArchive(layout, ring, situation, self.members.n_members)
+        matured = self._archive.matured
+
+        latest, gate, prior, zeros, base, first_scale, change, shrunk, mean, scale = np.zeros((10, *layout.shape))
+        stages, quantiles = np.zeros((*layout.shape, 2)), np.zeros((*layout.shape, len(layout.quantile_levels)))
+        day = np.zeros(len(layout.horizons), np.int64)
+        self._first_frame = FeatureFrame(situation.values, latest, gate, prior, zeros, zeros, day)
+        self._frame = frame = self._first_frame._replace(base=base, scale=first_scale)
+        self._stages, self._change, self._shrunk = stages, change, shrunk
+        self.estimate = Estimate(mean, scale, quantiles)
+        """From the latest step."""
+        self._place = bind(_place, situation.latest, layout.knots, frame)
+        self._keep = self._archive.keeper(frame, members, stages)
+        self._follow = bind(_follow, quantiles, latest, (change, first_scale), (shrunk, scale))
+        self._bound = bind(_bound, latest, shrunk, layout.top, mean)
+
+        self._scale = ErrorScale(layout, frame, matured)
+        self._fences = Fences(matured, situation.inputs.flags) if settings.cleaning else None
+        fenced = self._fences.change if self._fences else matured.change
+        self._batch = TrainingBatch(matured.frame, fenced, matured.weight, 1.0)
         penalty = _STACK_PENALTY * layout.horizons * layout.n_sites**0.5
         # A paper's own way of combining is left as it is, without a prior.
         papers_own = COMBINERS.get(settings.combine)
-        self._stack = papers_own(layout, n_members) if papers_own else Stack(n_members, penalty)
-        self._prior = None if papers_own else Prior(layout)
-        self._shrinkage = None if papers_own else Shrinkage(layout)
+        self._stack = papers_own(layout, members.shape[2]) if papers_own else Stack(members.shape[2], penalty)
+        self._learn_stack = self._stack.learner(matured.members, fenced, matured.weight)
+        self._predict_stack = self._stack.predictor(members, base)
+        self._predict_prior = None if papers_own else prior_predictor(layout, situation.values, prior)
+        self._shrinkage = None if papers_own else Shrinkage(layout, matured)
+        self._shrink = self._shrinkage.shrinker(frame, change, shrunk, scale) if self._shrinkage else None
+
+        batch = self._batch._replace(change=matured.change)
+        self._arrays = NetworkArrays(frame, members, batch, matured.members, self.typical_scale, stages, quantiles)
+        self._network, self.network_resets = NetworkExpert(layout, self._arrays) if settings.network else None, 0
         self._blend = Stack(2, penalty)  # of the stack and the network
-        self._forgetting = settings.forgetting(_STACK_MEMORY)
-        self._scale = ErrorScale(layout)
-        self._fences = Fences(layout.shape) if settings.cleaning else None
-        self._archive = FrameArchive(layout, ring, n_members)
-        self._latest, self._gate, self._zeros = np.zeros((3, *layout.shape))
-        self._night_and_day = np.arange(2)[:, None].repeat(len(layout.horizons), 1)
+        self._learn_blend = self._blend.learner(matured.stages, matured.change, matured.weight)
+        self._predict_blend = self._blend.predictor(stages, change)
 
     @property
     def typical_scale(self) -> Floats:
         """Each horizon's mean absolute error."""
         return self._scale.typical
 
-    def step(self, present: Present, values: Floats) -> Estimate:
-        """Learn from the forecasts that have matured, and forecast from the features `values`."""
+    def step(self, present: Present) -> bool:
+        """Learn from the forecasts that have matured, and fill the `estimate`. Returns whether it has quantiles."""
         if self.learning:
             self._learn(present)
-        latest, gate, day = self._latest, self._gate, self._night_and_day[int(present.day)]
-        _place(present.history, self._layout.knots, latest, gate)
-        prior = self._prior.predict(values) if self._prior else self._zeros
-        first_frame = FeatureFrame(values, latest, gate, prior, self._zeros, self._zeros, day)
-        members = self.members.predict(present, first_frame, restart=self.learning)
-        change = self._stack.predict(members)
-        frame = FeatureFrame(values, latest, gate, prior, change, self._scale.predict(first_frame, change), day)
-        stages, quantiles = self._consult_network(frame, members)
+        self._place(present.day)
+        if self._predict_prior:
+            self._predict_prior()
+        self.members.predict(present, self._first_frame, restart=self.learning)
+        self._predict_stack()
+        self._scale.predict()
+        if has_quantiles := self._consult_network():
+            self._predict_blend()
+        else:
+            self._change[...], self._stages[...] = self._frame.base, self._frame.base[..., None]
         if self.learning:
-            self._archive.keep(frame, present.trusted, members, stages)
-        if quantiles is not None:
-            change = self._blend.predict(stages)
-        shrunk, scale = self._shrinkage.shrink(frame, change) if self._shrinkage else (change, frame.scale)
-        if quantiles is not None:
-            _follow(quantiles, latest, (change, frame.scale), (shrunk, scale))
-        mean = np.empty(latest.shape)
-        _bound(latest, shrunk, self._layout.top, mean)
-        return Estimate(mean, scale, quantiles)
+            self._keep()
+        if self._shrink:
+            self._shrink()
+        else:
+            self._shrunk[...], self.estimate.scale[...] = self._change, self._frame.scale
+        if has_quantiles:
+            self._follow()
+        self._bound()
+        return has_quantiles
 
     def diagnostics(self) -> Diagnostics:
         resets = dict(zip(self.members.experts, self.members.resets.tolist(), strict=True))
@@ -111,55 +136,58 @@ class Ensemble(Rolling):
 
     def _learn(self, present: Present) -> None:
         """The linear models learn from fenced changes. The network's losses bear outliers by themselves."""
-        surprise, matured = self._archive.recall(present), self._archive.matured
-        frame, change, weight = matured.frame, matured.change, matured.weight
-        exponent = self.drift.forgetting_exponent
+        surprise, exponent = self._archive.recall(), self.drift.forgetting_exponent
+        if exponent != self._batch.forgetting_exponent:
+            self._batch = self._batch._replace(forgetting_exponent=exponent)
         forgetting = self._forgetting**exponent
-        self._scale.learn(matured, exponent)
+        self._scale.learn(exponent)
         if self._layout.settings.drift:
             self.drift.update(surprise)
         if self._network is not None:
-            self._blend.update(matured.stages, change, weight, forgetting)
-        if self._shrinkage:
-            self._shrinkage.learn(matured)
-        fenced = change if self._fences is None else self._fences.update(matured, present.flags)
-        self._stack.update(matured.members, fenced, weight, forgetting)
-        self.members.learn(present, TrainingBatch(frame, fenced, weight, exponent))
+            self._learn_blend(forgetting)
+        if self._shrinkage is not None:
+            self._shrinkage.learn()
+        if self._fences is not None:
+            self._fences.update()
+        self._learn_stack(forgetting)
+        self.members.learn(present, self._batch)
         if self._network is not None:
             try:
-                self._network.learn(TrainingBatch(frame, change, weight, exponent), matured.members, self.typical_scale)
+                self._network.learn()
             except MACHINE_FAULTS:
                 raise
             except Exception:
                 self._restart_network()
 
-    def _consult_network(self, frame: FeatureFrame, members: Floats) -> tuple[Floats, Floats | None]:
-        """The stack's change beside the network's, and the network's quantiles if it has any."""
-        if self._network is not None:
-            try:
-                return self._network.predict(frame, members)
-            except MACHINE_FAULTS:
-                raise
-            except Exception:
-                if self.learning:
-                    self._restart_network()
-        return frame.base[..., None].repeat(2, 2), None
+    def _consult_network(self) -> bool:
+        """False if there is none, or it fails."""
+        if self._network is None:
+            return False
+        try:
+            self._network.predict()
+        except MACHINE_FAULTS:
+            raise
+        except Exception:
+            if self.learning:
+                self._restart_network()
+            return False
+        return True
 
     def _restart_network(self) -> None:
         self.network_resets += 1
         report_failure("network", self.network_resets)
-        self._network = NetworkExpert(self._layout, self.members.n_members)
+        self._network = NetworkExpert(self._layout, self._arrays)
 
 
 @kernel
-def _place(history: Floats, knots: Floats, latest: Floats, gate: Floats) -> None:
-    """Give every horizon each site's `latest` value, and as `gate` its fractional index among the `knots`."""
-    for site in range(len(history)):
+def _place(latest: Floats, knots: Floats, frame: FeatureFrame, day: bool) -> None:
+    """Give every horizon the shift, each site's `latest` value, and as its gate its fractional index among `knots`."""
+    for site in range(len(latest)):
         position = 0.0
         for knot in range(len(knots) - 1):
-            position += min(max((history[site, 0] - knots[knot]) / (knots[knot + 1] - knots[knot]), 0.0), 1.0)
-        for h in range(len(latest)):
-            latest[h, site], gate[h, site] = history[site, 0], position
+            position += min(max((latest[site] - knots[knot]) / (knots[knot + 1] - knots[knot]), 0.0), 1.0)
+        for h in range(len(frame.day)):
+            frame.latest[h, site], frame.gate[h, site], frame.day[h] = latest[site], position, day
 
 
 @kernel

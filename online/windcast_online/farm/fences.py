@@ -3,6 +3,7 @@
 import numpy as np
 
 from windcast_online.core.arrays import Bytes, Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel
 from windcast_online.core.signals import FENCED
 from windcast_online.core.state import Stateful
@@ -20,14 +21,14 @@ class Fences(Stateful):
 
     _learned = ("_quartiles",)
 
-    def __init__(self, shape: tuple[int, int]) -> None:
-        self._quartiles = np.tile(_FIRST_QUARTILES, (shape[0], 2, 1))
-        self._change = np.zeros(shape)
-
-    def update(self, matured: MaturedForecasts, flags: Bytes) -> Floats:
-        """Return the changes, by (horizon, site), winsorised at the fences. The first horizon sets `flags`."""
-        _winsorise(matured.frame, matured.error, matured.weight, self._quartiles, flags, self._change)
-        return self._change
+    def __init__(self, matured: MaturedForecasts, flags: Bytes) -> None:
+        self._quartiles = np.tile(_FIRST_QUARTILES, (len(matured.error), 2, 1))
+        self.change = np.zeros(matured.error.shape)
+        """(horizon, site): the matured changes, winsorised at the fences."""
+        self.update = bind(
+            _winsorise, matured.frame, matured.error, matured.weight, self._quartiles, flags, self.change
+        )
+        """The first horizon sets `flags`."""
 
 
 @kernel

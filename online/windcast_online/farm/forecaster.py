@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windcast_online.core.arrays import Bools, Floats, Ints
+from windcast_online.core.arrays import Bools, Floats, Ints, State
 from windcast_online.core.context import Rolling
 from windcast_online.core.diagnostics import Diagnostics
 from windcast_online.core.settings import Settings
@@ -16,10 +17,10 @@ from windcast_online.experts.protocol import Present
 from windcast_online.farm.arguments import CheckedStep, checked_counted, checked_layout, checked_readings, checked_step
 from windcast_online.farm.assembler import Counted, ForecastAssembler, Occasion
 from windcast_online.farm.forecast import Forecast, OpenStep, Trajectory
-from windcast_online.farm.guidance import Situation
 from windcast_online.farm.history import UNSEEN_AGE, FilledHistory
 from windcast_online.farm.ranges import Ranges
-from windcast_online.farm.screen import Screen, Screened
+from windcast_online.farm.screen import Screen
+from windcast_online.farm.situation import Situation
 from windcast_online.farm.trajectory import trace
 from windcast_online.features.builder import FeatureBuilder
 from windcast_online.features.inputs import FeatureInputs
@@ -74,14 +75,40 @@ class Forecaster(Versioned, Rolling):
             coordinates=coordinates,
             settings=settings or Settings(),
         )
+        self._blank = partial(
+            type(self),
+            layout.names,
+            step_seconds=step_seconds,
+            capacities=layout.units if layout.is_power else None,
+            horizons=layout.horizons.tolist(),
+            quantiles=tuple(quantiles),
+            coordinates=layout.coordinates,
+            ramp=ramp,
+            settings=layout.settings,
+            reach=reach,
+        )
         self._leads = Leads.of(layout, reach)
         self._layout = layout = replace(layout, horizons=self._leads.anchors)
         self._index = _BEFORE_ALL
-        self._screen, self._history, self._features = Screen(layout), FilledHistory(layout), FeatureBuilder(layout)
-        self._ranges = Ranges(layout, self._leads)
         self._published = np.searchsorted(layout.quantile_levels, quantiles)
-        self._assembler = ForecastAssembler(layout, self._published, ramp)
+        # Each stage is given the arrays that those before it fill.
+        self._screen = Screen(layout)
+        screened, curve = self._screen.screened, self._screen.curve
+        self._history = history = FilledHistory(layout, screened, curve)
+        graph = history.correlation.graph
+        self._inputs = FeatureInputs(history.normalised, history.trusted, screened.readings, screened.flags, *graph)
+        self._features = FeatureBuilder(layout, self._inputs, screened.summaries, curve.mean)
+        situation = Situation(self._inputs, self._features.values, history.latest, screened.uncurtailed)
+        self._ranges = Ranges(layout, self._leads, situation)
+        self._assembler = ForecastAssembler(layout, screened, history.ages, len(horizons), self._published, ramp)
         self._everyone = Counted.of(layout, np.ones(layout.n_sites, np.bool_))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is a new model with this one's state, as the stages are bound to each other's arrays."""
+        return self._blank, (), self.get_state()
+
+    def __setstate__(self, state: State) -> None:
+        self.set_state(state)
 
     @property
     def weather_leads(self) -> Ints:
@@ -126,11 +153,11 @@ class Forecaster(Versioned, Rolling):
         """Forecast from the last of these `steps`, which ascend from after the last learned one. Changes nothing."""
         if not steps:
             raise ValueError("there must be a step to forecast from")
-        fork = self.fork()
-        forecast = fork._forecast(steps, counted)
-        stages = fork._ranges.issuing_intervals()
-        if any(stage.issued_from_estimates for stage in stages):
-            forecast.record = np.concatenate([[fork._index], *(stage.issued.ravel() for stage in stages)])
+        with self.looking_ahead():
+            forecast = self._forecast(steps, counted)
+            stages = self._ranges.issuing_intervals()
+            if any(stage.issued_from_estimates for stage in stages):
+                forecast.record = np.concatenate([[self._index], *(stage.issued.ravel() for stage in stages)])
         return forecast
 
     def trajectory(self, forecast: Forecast, sites: Sequence[int] = ()) -> Trajectory:
@@ -171,25 +198,21 @@ class Forecaster(Versioned, Rolling):
             checked = checked_step(self._layout, self._leads, step)
             if checked.step <= self._index:
                 raise ValueError(f"time {step.time} is not after the last step; use revise for late readings")
-            screened = self._advance(checked)
+            self._advance(checked)
         occasion = Occasion(checked.step, checked.day, counted_sites)
-        forecast = self._assembler.issue(occasion, self._ranges.outlook(), screened, self._screen.curtailment)
+        forecast = self._assembler.issue(occasion, self._ranges.outlook(), self._screen.curtailment)
         if self._leads.reach:
             forecast._trajectory = partial(trace, self._ranges.tracer(), occasion, self._published)
         return forecast
 
-    def _advance(self, step: CheckedStep) -> Screened:
+    def _advance(self, step: CheckedStep) -> None:
         """Run the stages, in their order."""
-        index, history, curve = step.step, self._history, self._screen.curve
+        (index, readings, weather, day, summaries), history = step, self._history
         elapsed, self._index = min(index - self._index, UNSEEN_AGE), index
-        screened = self._screen.update(step.readings, step.summaries, elapsed)
-        staleness = history.update(index, elapsed, screened, curve)
-        trusted, graph = history.ages == 0, history.correlation.graph
-        readings, flags = screened.readings, screened.flags
-        inputs = FeatureInputs(history.normalised, trusted, readings, flags, *graph)
-        near = self._ranges.take_weather(index, step.weather, screened.uncurtailed)
-        values = self._features.update(index, step.day, inputs, screened.summaries, near, curve.mean)
-        present = Present(index, step.day, history.normalised, trusted, readings, self._features.outlook, graph, flags)
-        history.expect(self._ranges.step(Situation(present, inputs, values, screened.uncurtailed, staleness)))
-        self._assembler.observe(screened, history.ages, elapsed)
-        return screened
+        self._screen.update(readings, summaries, elapsed)
+        staleness = history.update(index, elapsed)
+        self._features.update(index, day, summaries is not None, self._ranges.take_weather(index, weather))
+        lags, trusted, readings, flags, _, _ = self._inputs
+        present = Present(index, day, lags, trusted, readings, self._features.outlook, history.correlation.graph, flags)
+        history.expect(self._ranges.step(present, staleness))
+        self._assembler.observe(elapsed)

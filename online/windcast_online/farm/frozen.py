@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windcast_online.core.arrays import Bools, Bytes, Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.context import Rolling
 from windcast_online.core.settings import Layout
@@ -35,17 +36,15 @@ class FrozenCheck(Rolling):
 
     _learned = _context = ("_memory",)
 
-    def __init__(self, layout: Layout) -> None:
-        self._is_power = layout.is_power
+    def __init__(self, layout: Layout, readings: Floats, flags: Bytes) -> None:
         self._memory = np.zeros((layout.n_sites, _REMEMBERED))
         self._memory[:, [_POWER, _SPEED]] = np.nan
         hours = np.array([_SUSPECT_HOURS, _SET_POINT_HOURS, _CALM_HOURS])
-        self._patience = _Patience(*np.maximum(hours * 3600 / layout.step_seconds, _FEWEST_REPEATS).tolist())
-
-    def update(self, readings: Floats, flags: Bytes) -> Bools | None:
-        """Flag what repeats, and blank what is stuck in `readings`. Returns the sites whose own is stuck, if any."""
-        stuck = np.empty(len(readings), np.bool_)
-        return stuck if _check(readings, self._is_power, self._patience, self._memory, flags, stuck) else None
+        patience = _Patience(*np.maximum(hours * 3600 / layout.step_seconds, _FEWEST_REPEATS).tolist())
+        self.stuck = np.zeros(layout.n_sites, np.bool_)
+        """The sites whose own signal is stuck."""
+        self.update = bind(_check, readings, layout.is_power, patience, self._memory, flags, self.stuck)
+        """Flags what repeats, blanks what is stuck in `readings`, and returns whether any site is `stuck`."""
 
 
 @kernel

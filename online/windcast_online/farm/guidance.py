@@ -1,7 +1,6 @@
 """The stages that exist only once a farm has had weather."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,23 +11,12 @@ from windcast_online.experts.protocol import Present
 from windcast_online.farm.ageing import Staleness
 from windcast_online.farm.outlook import as_table
 from windcast_online.farm.short_range import ShortRangeModel
+from windcast_online.farm.situation import Situation
 from windcast_online.farm.total import Total
 from windcast_online.features import RECORD
-from windcast_online.features.inputs import FeatureInputs
 from windcast_online.features.weather import WeatherFeatures
 from windcast_online.weather.all_leads import WithWeather
 from windcast_online.weather.leads import Leads
-
-
-class Situation(NamedTuple):
-    """What a step gives a short-range model."""
-
-    present: Present
-    inputs: FeatureInputs
-    values: Floats
-    """(anchor, site, feature)."""
-    uncurtailed: Floats
-    staleness: Staleness | None
 
 
 class Guidance(Rolling):
@@ -37,29 +25,33 @@ class Guidance(Rolling):
     _context = ("_features", "short_range", "total")
     _learned = (*_context, "blend")
 
-    def __init__(self, layout: Layout, leads: Leads) -> None:
-        self._targets = WEATHER_BEHIND + layout.horizons
-        self._features, self.short_range = WeatherFeatures(layout), ShortRangeModel(layout)
+    def __init__(self, layout: Layout, leads: Leads, blind: Situation) -> None:
+        self._targets, self._blind = WEATHER_BEHIND + layout.horizons, blind
+        inputs = blind.inputs._replace(trusted=blind.inputs.trusted.copy())
+        self._own = own = Situation(inputs, blind.values.copy(), blind.latest, blind.uncurtailed.copy())
+        self._features = WeatherFeatures(layout, blind.inputs, own.values.view(RECORD)[..., 0])
+        self.short_range = ShortRangeModel(layout, own)
         self.blend = WithWeather(layout, leads.hours, leads.knots)
         self.total = Total(replace(layout, horizons=leads.knots)) if layout.is_power else None
 
-    def step(self, situation: Situation, near: Floats, blind: Floats) -> Floats:
+    def step(self, present: Present, staleness: Staleness | None, near: Floats, blind: Floats) -> Floats:
         """A table like the `blind` model's, which stands in wherever the `near` weather is missing."""
-        present, inputs, values, uncurtailed, staleness = situation
+        own, trusted = self._own, self._own.inputs.trusted
         if self.learning:
-            self.blend.learn(present.step, uncurtailed)
-        values = values.copy()
-        self._features.update(near, inputs, values.view(RECORD)[..., 0])
+            self.blend.learn(present.step, self._blind.uncurtailed)
+        own.values[...], own.uncurtailed[...], trusted[...] = (
+            self._blind.values,
+            self._blind.uncurtailed,
+            present.trusted,
+        )
+        self._features.update(near)
         covered = np.isfinite(self._features.outlook[:, self._targets].T)
         if not (is_covered := covered.all()):
             # A site without weather must not teach that the weather expects no change.
-            has_any = covered.any(0)
-            present, uncurtailed = (
-                present._replace(trusted=present.trusted & has_any),
-                np.where(has_any, uncurtailed, np.nan),
-            )
-        present = present._replace(outlook=self._features.outlook)
-        table = as_table(self.short_range.step(present, values, uncurtailed, staleness))
+            has_none = ~covered.any(0)
+            trusted[has_none], own.uncurtailed[has_none] = False, np.nan
+        self.short_range.step(present._replace(trusted=trusted, outlook=self._features.outlook), staleness)
+        table = as_table(self.short_range.forecasts)
         if not is_covered:
             table[1:][~covered] = blind[1:][~covered]
         return table

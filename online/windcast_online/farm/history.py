@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from windcast_online.core.arrays import Floats, Ints
+from windcast_online.core.arrays import Bools, Floats, Ints
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel
 from windcast_online.core.context import Rolling
 from windcast_online.core.curves import Curve, value_at
+from windcast_online.core.elementwise import subtract
 from windcast_online.core.settings import Layout
 from windcast_online.core.signals import SPEED
 from windcast_online.farm.ageing import Staleness
@@ -28,37 +30,45 @@ class FilledHistory(Rolling):
     _context = ("normalised", "ages", "_variance", "_expected_changes")
     _learned = (*_context, "correlation", "_imputer")
 
-    def __init__(self, layout: Layout) -> None:
-        self._horizons, self._top = layout.horizons, layout.top
-        self.normalised = np.full((layout.n_sites, DEPTH), np.nan)
+    def __init__(self, layout: Layout, screened: Screened, curve: PowerCurve) -> None:
+        sites, self._measured = layout.n_sites, screened.uncurtailed
+        self.normalised = np.full((sites, DEPTH), np.nan)
         """(site, lag), the latest first."""
-        self.ages = np.full(layout.n_sites, UNSEEN_AGE)
+        self.ages = np.full(sites, UNSEEN_AGE)
         """Steps since each site's value was measured."""
-        self._variance = np.zeros(layout.n_sites)  # of the latest value: zero where it was measured
-        self._expected_changes = np.zeros(layout.shape)
-        self.correlation = CorrelationGraph(layout)
-        self._imputer = Imputer(layout)
+        self.latest, self.trusted = np.zeros(sites), np.zeros(sites, np.bool_)
+        """Each site's value in the latest step, and whether it was measured."""
+        self._variance = np.zeros(sites)  # of the latest value: zero where it was measured
+        self._expected_changes, self._forecast = np.zeros(layout.shape), np.zeros(sites)
+        self.correlation = CorrelationGraph(layout, self.normalised, self.trusted)
+        self._imputer = Imputer(layout, Unmeasured(self._measured, self._forecast, self.ages))
+        self._begin = bind(_begin, self._measured, self.latest, self.trusted, self._variance)
+        self._forecast_at = bind(
+            _forecast_at, self.normalised, self._expected_changes, layout.horizons, layout.top, self._forecast
+        )
+        curves = curve.mean.parts, curve.variance.parts
+        self._use_own_readings = bind(_use_own_readings, screened, *curves, self.latest, self._variance)
+        self._push = bind(_push, self.normalised, self.ages, self.latest, self._measured)
 
-    def update(self, index: int, elapsed: int, screened: Screened, curve: PowerCurve) -> Staleness | None:
-        """Take a step. Returns what its estimates are worth, if it has any."""
-        latest = measured = screened.uncurtailed
-        trusted, imputer, staleness = measured == measured, self._imputer, None
-        if np.count_nonzero(trusted) == len(trusted):
-            self._variance.fill(0.0)
-        else:
-            latest = imputer.fill(self._unmeasured(measured, elapsed), self._variance)
-            _use_own_readings(screened, curve.mean.parts, curve.variance.parts, latest, self._variance)
+    def update(self, index: int, elapsed: int) -> Staleness | None:
+        """Take the screened step. Returns what its estimates are worth, if it has any."""
+        imputer, staleness = self._imputer, None
+        if not self._begin():
+            self._forecast_at(elapsed)
+            imputer.fill(elapsed, self.latest, self._variance)
+            self._use_own_readings()
             staleness = Staleness(self._variance / imputer.step_variances, imputer.deviations)
         if self.learning and elapsed == 1 and imputer.probes_at(index):
-            imputer.probe(self._unmeasured(measured, elapsed))
-        _push(self.normalised, self.ages, latest, measured, elapsed)
-        if self.learning and self.correlation.update(self.normalised, trusted):
+            self._forecast_at(elapsed)
+            imputer.probe()
+        self._push(elapsed)
+        if self.learning and self.correlation.update():
             imputer.relink(self.correlation.graph)
         return staleness
 
     def expect(self, mean: Floats) -> None:
         """Take the forecast (horizon, site) from the latest step, from which the next step's gaps are filled."""
-        np.subtract(mean, self.normalised[:, 0], out=self._expected_changes)
+        subtract(mean, self.latest[None], self._expected_changes)
 
     def revise(self, lag: int, normalised: Floats) -> None:
         """Put late values, NaN where there is none, in place of those `lag` steps before the latest."""
@@ -69,14 +79,21 @@ class FilledHistory(Rolling):
                 self.normalised[site, newest : lag + 1] = normalised[site]
                 self.ages[site] = min(self.ages[site], lag)
 
-    def _unmeasured(self, measured: Floats, elapsed: int) -> Unmeasured:
-        forecast = np.empty(len(measured))
-        _forecast_at(self.normalised, self._expected_changes, self._horizons, elapsed, self._top, forecast)
-        return Unmeasured(measured, forecast, self.ages, elapsed)
+
+@kernel
+def _begin(measured: Floats, latest: Floats, trusted: Bools, variance: Floats) -> bool:
+    """Take the sites that were measured, and return whether all were."""
+    complete = True
+    for site in range(len(measured)):
+        latest[site], trusted[site] = measured[site], math.isfinite(measured[site])
+        complete &= trusted[site]
+        if trusted[site]:
+            variance[site] = 0.0
+    return complete
 
 
 @kernel
-def _forecast_at(history: Floats, changes: Floats, horizons: Ints, lead: int, top: float, forecast: Floats) -> None:
+def _forecast_at(history: Floats, changes: Floats, horizons: Ints, top: float, forecast: Floats, lead: int) -> None:
     """Each site's forecast at `lead`: `changes` (horizon, site) are linear between horizons, and flat past the last."""
     upper = 0
     while upper < len(horizons) - 1 and horizons[upper] < lead:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windcast_online.core.arrays import Floats, Ints
+from windcast_online.core.arrays import Bools, Floats, Ints
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.graph import Graph
 from windcast_online.core.settings import Layout
@@ -41,8 +42,6 @@ class Unmeasured(NamedTuple):
     """Of this step, from the one before. NaN at the very first."""
     ages: Ints
     """At the step before."""
-    elapsed: int
-    """Steps since then."""
 
 
 class Imputer(Stateful):
@@ -54,7 +53,7 @@ class Imputer(Stateful):
 
     _learned = ("_dictionary", "_moments", "_probes")
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, step: Unmeasured) -> None:
         sites, settings = layout.n_sites, layout.settings
         self._located, self._top, self._reach = layout.coordinates is not None, layout.top, int(layout.horizons[-1])
         self._dictionary = OnlineDictionary(
@@ -66,13 +65,17 @@ class Imputer(Stateful):
         )
         if layout.coordinates is not None:
             self._dictionary.set_graph(Graph.from_coordinates(layout.coordinates, layout.links))
-        folds = min(sites, _FOLDS)
-        self._hidden = np.arange(sites) % folds == np.arange(folds)[:, None]
+        self._folds = folds = min(sites, _FOLDS)
+        hidden = np.arange(sites) % folds == np.arange(folds + 1)[:, None]  # The last hides nothing.
         self._moments = moments = np.empty((sites, _DYDR + 1))
         moments[:, _COUNT], moments[:, [_Y, _R]] = _PRIOR_PROBES, _PRIOR_MEAN
         moments[:, [_YY, _RR]], moments[:, _YR] = _PRIOR_MEAN**2 + _PRIOR_VARIANCE, _PRIOR_MEAN**2 + _PRIOR_COVARIANCE
         moments[:, [_DYDY, _DRDR]], moments[:, _DYDR] = _PRIOR_STEP_VARIANCE, _PRIOR_STEP_COVARIANCE
         self._probes = 0
+        self._step, (self._shown, self._shown_forecast, of_shown, of_forecast) = step, np.zeros((4, sites))
+        self._reconstructions = of_shown, of_forecast
+        self._hide = bind(_hide, step, hidden, self._shown, self._shown_forecast)
+        self._measure = bind(_measure, moments, step, self._shown, self._reconstructions)
 
     @property
     def step_variances(self) -> Floats:
@@ -92,25 +95,24 @@ class Imputer(Stateful):
     def probes_at(self, index: int) -> bool:
         return index % _PROBE_EVERY == 0 or self._probes < _FIRST_PROBES
 
-    def probe(self, step: Unmeasured) -> None:
+    def probe(self) -> None:
         """Hide a fold of the sites, and learn from how the others would have estimated them."""
-        hidden = self._hidden[self._probes % len(self._hidden)]
+        self._reconstruct(self._probes % self._folds)
         self._probes += 1
-        shown = np.where(hidden, np.nan, step.measured)
-        tested = np.where(hidden & (step.ages == 0), step.measured, np.nan)
-        _measure(self._moments, shown, tested, step.forecast, *self._reconstruct(shown, step.forecast))
-        self._dictionary.update(step.measured)
+        self._measure()
+        self._dictionary.update(self._step.measured)
 
-    def fill(self, step: Unmeasured, variance: Floats) -> Floats:
-        """The step's values with the gaps estimated. Carries each site's imputation `variance` forward."""
-        reconstructions, filled = self._reconstruct(step.measured, step.forecast), step.measured.copy()
-        _fill(self._moments, step, reconstructions, self._reach, self._top, filled, variance)
-        return filled
+    def fill(self, elapsed: int, values: Floats, variance: Floats) -> None:
+        """Estimate the gaps in the step's `values`, and carry their `variance` forward by the steps `elapsed`."""
+        self._reconstruct(self._folds)
+        _fill(self._moments, self._step, self._reconstructions, self._reach, self._top, values, variance, elapsed)
 
-    def _reconstruct(self, values: Floats, forecast: Floats) -> tuple[Floats, Floats]:
-        """Both from the same sites, so that their difference is the wind's and not the mask's."""
-        masked_forecast = np.where(np.isnan(values), np.nan, forecast)
-        return self._dictionary.reconstruct(values), self._dictionary.reconstruct(masked_forecast)
+    def _reconstruct(self, hidden_fold: int) -> None:
+        """The values and their forecasts from the same sites, so that they differ by the wind and not by the mask."""
+        self._hide(hidden_fold)
+        of_shown, of_forecast = self._reconstructions
+        of_shown[:] = self._dictionary.reconstruct(self._shown)
+        of_forecast[:] = self._dictionary.reconstruct(self._shown_forecast)
 
 
 @kernel_part
@@ -122,14 +124,20 @@ def _share_known(values: Floats) -> float:
 
 
 @kernel
-def _measure(
-    moments: Floats, shown: Floats, tested: Floats, forecast: Floats, of_shown: Floats, of_forecast: Floats
-) -> None:
-    """Add the `tested` values to the `moments`. The last two are the reconstructions; all but the first are (site,)."""
-    helped = _share_known(shown) > 0
-    for site in range(len(tested)):
-        y, dy, mean = tested[site], tested[site] - forecast[site], moments[site]
-        if math.isfinite(dy):
+def _hide(step: Unmeasured, hidden: Bools, shown: Floats, shown_forecast: Floats, fold: int) -> None:
+    """`hidden` is (fold, site)."""
+    for site in range(len(shown)):
+        shown[site] = np.nan if hidden[fold, site] else step.measured[site]
+        shown_forecast[site] = np.nan if math.isnan(shown[site]) else step.forecast[site]
+
+
+@kernel
+def _measure(moments: Floats, step: Unmeasured, shown: Floats, reconstructions: tuple[Floats, Floats]) -> None:
+    """Add to the `moments` the values that were measured, now and a step ago, but not `shown`."""
+    helped, (of_shown, of_forecast) = _share_known(shown) > 0, reconstructions
+    for site in range(len(shown)):
+        y, dy, mean = step.measured[site], step.measured[site] - step.forecast[site], moments[site]
+        if math.isfinite(dy) and math.isnan(shown[site]) and step.ages[site] == 0:
             r, dr = (of_shown[site], of_shown[site] - of_forecast[site]) if helped else (mean[_R], 0.0)
             mean[_COUNT] = min(mean[_COUNT] + 1, _MEMORY)
             terms = (_Y, y), (_R, r), (_YY, y * y), (_RR, r * r), (_YR, y * r)
@@ -146,6 +154,7 @@ def _fill(
     top: float,
     filled: Floats,
     variance: Floats,
+    elapsed: int,
 ) -> None:
     """With f the forecast, r the reconstruction from the measured sites and r_f that from their forecasts:
 
@@ -158,9 +167,8 @@ def _fill(
     help_share = min(_share_known(step.measured) / _FULL_HELP, 1.0)
     for site in range(len(filled)):
         if math.isfinite(filled[site]):
-            variance[site] = 0.0
             continue
-        mean, forecast, age = moments[site], step.forecast[site], step.ages[site] + step.elapsed
+        mean, forecast, age = moments[site], step.forecast[site], step.ages[site] + elapsed
         covariance, r_variance = mean[_YR] - mean[_Y] * mean[_R], mean[_RR] - mean[_R] ** 2
         slope = help_share * _slope(covariance, r_variance)
         residual = max(mean[_YY] - mean[_Y] ** 2 - 2 * slope * covariance + slope**2 * r_variance, _LEAST_VARIANCE)
@@ -169,14 +177,14 @@ def _fill(
         if math.isnan(forecast):
             variance[site] = residual
         elif help_share == 0:
-            estimate += memory ** float(min(max(age - reach, 0), step.elapsed)) * (forecast - mean[_Y])
-            variance[site] += step.elapsed * _unexplained(mean, 0.0)
+            estimate += memory ** float(min(max(age - reach, 0), elapsed)) * (forecast - mean[_Y])
+            variance[site] += elapsed * _unexplained(mean, 0.0)
         elif age == 1:
             gain = help_share * _slope(mean[_DYDR], mean[_DRDR])
             estimate = forecast + gain * (of_measured[site] - of_forecast[site])
             variance[site] = _unexplained(mean, gain)
         else:
-            kept = memory ** float(step.elapsed)
+            kept = memory ** float(elapsed)
             estimate += kept * (forecast - mean[_Y] - slope * (of_forecast[site] - mean[_R]))
             variance[site] = kept**2 * min(variance[site], residual) + (1 - kept**2) * residual
         filled[site] = min(max(estimate, 0.0), top)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import logit
 
 from windcast_online.core.arrays import Bools, Floats, Ints
+from windcast_online.core.binding import bind
 from windcast_online.core.bounds import beyond_bound
 from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.context import Rolling
@@ -27,7 +28,7 @@ from windcast_online.farm.recalibration import (
 )
 from windcast_online.farm.remembered import RememberedForecasts
 from windcast_online.farm.ring_buffer import RingBuffer
-from windcast_online.learners.kde import ErrorTable
+from windcast_online.learners.kde import ErrorTable, table_learner
 from windcast_online.papers.normal import NormalTable
 
 # The centres of the tables' bins, and the values that split the range into thirds.
@@ -41,7 +42,7 @@ _PRIOR_ROWS, _POOL_ROWS = 20.0, 60.0  # what the prior is worth to the pooled ce
 _VARIANCE = 1.7  # of a scaled error
 _MOST_SKEW, _SKEW_REACH = 0.25, 4.0  # These keep the skewed quantiles ascending.
 _REFRESH = 0.08  # A cell's quantiles are recomputed when this share of its errors is new.
-_NO_NETWORK = np.empty((0, 0, 0))
+NO_NETWORK = np.empty((0, 0, 0))
 
 
 class _Tables(NamedTuple):
@@ -62,12 +63,23 @@ class _Origins(NamedTuple):
     """(horizon, series), as is `scale`."""
     scale: Floats
     network: Floats
-    """(horizon, series, quantile), or empty."""
+    """(horizon, series, quantile), where there is one."""
     staleness: Floats
     """(series,), in steps: 0 where the origin was measured."""
-    shift: int
     horizons: Ints
     """For each row of `mean`, the number of the horizon whose tables serve it."""
+
+
+class _Matured(NamedTuple):
+    """The forecasts whose target is the latest step."""
+
+    records: Floats
+    """(horizon, series, column)."""
+    outcomes: Floats
+    """(horizon, series), or NaN."""
+    cells: Ints
+    errors: Floats
+    """Two entries for each, as the tables take them."""
 
 
 class Intervals(Rolling):
@@ -75,15 +87,26 @@ class Intervals(Rolling):
 
     _learned = ("_table", "_recalibration", "_kept", "_remembered")
 
-    def __init__(self, layout: Layout, ring: RingBuffer, n_series: int, pace: float = 1.0) -> None:
-        """`pace` speeds up the recalibration."""
-        settings, levels, horizons = layout.settings, layout.quantile_levels, len(layout.horizons)
-        self._ring, self._top, self._shifts = ring, layout.top, settings.shifts
+    def __init__(
+        self,
+        layout: Layout,
+        ring: RingBuffer,
+        estimate: Estimate,
+        staleness: Floats,
+        outcomes: Floats,
+        pace: float = 1.0,
+    ) -> None:
+        """It issues from `estimate` and `staleness` (series,), and learns from `outcomes` (1 or horizon, series).
+
+        An unknown outcome is NaN. `pace` speeds up the recalibration.
+        """
+        settings, levels, (horizons, n_series) = layout.settings, layout.quantile_levels, estimate.mean.shape
+        self._outcomes, self._shifts = outcomes, settings.shifts
         bins, thirds = (_POWER_BINS, _POWER_THIRDS) if layout.is_power else (_WIND_BINS, _WIND_THIRDS)
         bins = bins if settings.errors_by_level else _ONE_BIN
-        self._cells_per_horizon = 2 * len(bins) + 1
+        cells_per_horizon = 2 * len(bins) + 1
         self._table = (NormalTable if settings.error_density == "normal" else ErrorTable)(
-            horizons * self._cells_per_horizon,
+            horizons * cells_per_horizon,
             levels,
             window=layout.error_window if n_series > 1 else settings.error_window,
             refresh=_REFRESH,
@@ -94,57 +117,62 @@ class Intervals(Rolling):
         self._recalibration = Recalibration(layout, n_series, pace)
         self._kept = ring.allocate(n_series, QUANTILES + 2 * len(levels))
         self.issued = np.zeros((horizons, *self._kept.shape[1:]))
-        """(horizon, series, column): the records of the latest forecast that was to be kept."""
-        self._all = np.arange(horizons)
-        rows = horizons * n_series
-        self._matured = np.empty((horizons, n_series)), np.empty(2 * rows, np.int64), np.empty(2 * rows)
+        """(horizon, series, column): the records of the latest forecast..."""
+        self.quantiles = np.zeros((horizons, n_series, len(levels)))
+        """...and its quantiles."""
+        origins = _Origins(*estimate, staleness, np.arange(horizons))
+        self._issue = bind(_issue, origins, self._tables, self._recalibration.corrections, self.quantiles, self.issued)
+        self._keep = bind(_keep, self.issued, ring.slots, self._kept)
+
+        entries = 2 * horizons * n_series
+        records, known = np.zeros(self.issued.shape), np.zeros((horizons, n_series))
+        matured = _Matured(records, known, np.zeros(entries, np.int64), np.zeros(entries))
+        self._recall = bind(_recall, self._kept, ring.slots, ring.due, outcomes, cells_per_horizon, layout.top, matured)
+        self._recalibrate = self._recalibration.learner(records, known)
+        self._add_errors = table_learner(self._table, matured.cells, matured.errors)
         self._remembered = RememberedForecasts(layout.horizons, self.issued.shape)
 
     @property
     def issued_from_estimates(self) -> bool:
         return bool(self.issued[0, :, REGIME].max() >= ESTIMATED)
 
-    def learn(self, index: int, outcomes: Floats) -> None:
-        """Take a step's outcomes, by series or by (horizon, series), with NaN where they are unknown."""
-        records, outcomes = self._kept.take(self._ring.slots, 0), outcomes.reshape(-1, self._kept.shape[1])
-        known, cells, errors = self._matured
-        _scale_errors(records, self._ring.due, outcomes, self._cells_per_horizon, self._top, known, cells, errors)
-        self._recalibration.learn(records, known)
-        self._table.update(cells, errors)
+    def learn(self, index: int) -> None:
+        self._recall()
+        self._recalibrate()
+        self._add_errors()
         if (remembered := self._remembered.pop_due(index)) is not None:
             # A measured origin has taught already, through the forecast of its own step.
-            self._recalibration.learn(remembered, np.where(remembered[..., REGIME] >= ESTIMATED, outcomes, np.nan))
+            outcomes = np.where(remembered[..., REGIME] >= ESTIMATED, self._outcomes, np.nan)
+            self._recalibration.learner(remembered, outcomes)()
 
     def remember(self, origin: int, records: Floats) -> None:
-        """Take what a fork `issued`."""
+        """Take what it `issued` while looking ahead."""
         self._remembered.add(origin, records)
 
-    def issue(self, estimate: Estimate, staleness: Floats, day: bool, *, keep: bool = True) -> Floats:
-        """Return (horizon, series, quantile), and `keep` them to learn from."""
-        network = _NO_NETWORK if estimate.quantiles is None else estimate.quantiles
-        origins = _Origins(estimate.mean, estimate.scale, network, staleness, int(day and self._shifts), self._all)
-        quantiles, records = self._issue(origins)
-        if keep:
-            self.issued = records
-            if self.learning:
-                self._kept[self._ring.slots] = records
-        return quantiles
+    def issue(self, day: bool, has_network: bool) -> None:
+        """Fill `quantiles`, and keep them to learn from."""
+        self._issue(day and self._shifts, has_network)
+        if self.learning:
+            self._keep()
 
     def at(self, horizons: Ints, mean: Floats, scale: Floats, staleness: Floats, day: bool) -> Floats:
         """Quantiles for any rows of (row, series), each from the tables of its entry in `horizons`. Keeps nothing."""
-        origins = _Origins(mean, scale, _NO_NETWORK, staleness, int(day and self._shifts), horizons)
-        return self._issue(origins)[0]
-
-    def _issue(self, origins: _Origins) -> tuple[Floats, Floats]:
-        rows, series = origins.mean.shape
-        quantiles = np.empty((rows, series, len(self._tables.prior)))
-        records = np.empty((rows, series, self._kept.shape[2]))
-        _issue(origins, self._tables, self._recalibration.corrections, quantiles, records)
-        return quantiles, records
+        quantiles, records = (np.empty((*mean.shape, like.shape[2])) for like in (self.quantiles, self.issued))
+        origins, shift = _Origins(mean, scale, NO_NETWORK, staleness, horizons), int(day and self._shifts)
+        _issue(origins, self._tables, self._recalibration.corrections, quantiles, records, shift, False)
+        return quantiles
 
 
 @kernel
-def _issue(origins: _Origins, tables: _Tables, corrections: Corrections, out: Floats, records: Floats) -> None:
+def _issue(
+    origins: _Origins,
+    tables: _Tables,
+    corrections: Corrections,
+    out: Floats,
+    records: Floats,
+    shift: int,
+    has_network: bool,
+) -> None:
     """Fill `out` (horizon, series, quantile) and `records` (horizon, series, column). With mean m and scale s:
 
     q = m + stretch · ((1 − share) · s · T + share · (N − m)) + s · offsets,
@@ -163,11 +191,11 @@ def _issue(origins: _Origins, tables: _Tables, corrections: Corrections, out: Fl
         for series in range(n_series):
             mean, scale, staleness = origins.mean[row, series], origins.scale[row, series], origins.staleness[series]
             lower, position = _locate(bins, mean)
-            cell = h * per_horizon + origins.shift * len(bins) + lower
+            cell = h * per_horizon + shift * len(bins) + lower
             below = (1 - position) * sizes[cell] / (sizes[cell] + pool_rows)
             above = position * sizes[cell + 1] / (sizes[cell + 1] + pool_rows)
             third = (mean > tables.thirds[0]) + (mean > tables.thirds[1])
-            regime = _stale_regime(staleness) if staleness > 0 else FIRST_REGIME + 3 * origins.shift + third
+            regime = _stale_regime(staleness) if staleness > 0 else FIRST_REGIME + 3 * shift + third
             skew = _prior_skew(mean, scale, corrections.top)
             network_share = corrections.network_shares[h] * max(1 - staleness, 0.0)
             record, quantiles = records[row, series], out[row, series]
@@ -177,7 +205,7 @@ def _issue(origins: _Origins, tables: _Tables, corrections: Corrections, out: Fl
                 pooled = pool_weight * table[pool, q] + (1 - pool_weight) * tables.prior[q]
                 pooled += skew * (min(pooled * pooled, _SKEW_REACH) - _VARIANCE)
                 distance = scale * (below * table[cell, q] + above * table[cell + 1, q] + (1 - below - above) * pooled)
-                departure = origins.network[row, series, q] - mean - distance if len(origins.network) else 0.0
+                departure = origins.network[row, series, q] - mean - distance if has_network else 0.0
                 record[QUANTILES + n_levels + q] = departure / scale
                 distance = corrections.stretches[h, regime] * (distance + network_share * departure)
                 quantile = mean + distance + scale * (offsets[h, SHARED, q] + offsets[h, regime, q])
@@ -222,24 +250,25 @@ def _insert(ascending: Floats, count: int, value: float) -> None:
 
 
 @kernel
-def _scale_errors(
-    records: Floats,
-    due: Bools,
-    outcomes: Floats,
-    per_horizon: int,
-    top: float,
-    known: Floats,
-    cells: Ints,
-    errors: Floats,
-) -> None:
-    """Fill the `known` outcomes (horizon, series) of the `due` records, and the tables' `cells` and new `errors`.
+def _keep(records: Floats, slots: Ints, kept: Floats) -> None:
+    for h in range(len(slots)):
+        for series in range(records.shape[1]):
+            for column in range(records.shape[2]):
+                kept[slots[h], series, column] = records[h, series, column]
 
-    Each error (y − m) / s goes to its own cell and to the pooled one. That of an estimated origin goes to neither.
-    """
+
+@kernel
+def _recall(
+    kept: Floats, slots: Ints, due: Bools, outcomes: Floats, per_horizon: int, top: float, out: _Matured
+) -> None:
+    """Each error (y − m) / s goes to its own cell and the pooled one. That of an estimated origin goes to neither."""
+    records, known, cells, errors = out
     n_horizons, n_series = known.shape
     for h in range(n_horizons):
         for series in range(n_series):
             record, at = records[h, series], 2 * (h * n_series + series)
+            for column in range(len(record)):
+                record[column] = kept[slots[h], series, column]
             outcome = known[h, series] = outcomes[h % len(outcomes), series] if due[h] else np.nan
             error = (outcome - record[MEAN]) / record[SCALE] + beyond_bound(outcome, top)
             cells[at], cells[at + 1] = int(record[CELL]), (h + 1) * per_horizon - 1

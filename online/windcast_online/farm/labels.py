@@ -1,17 +1,15 @@
 """What is said of each row of a forecast beside its numbers: the origin, its age and its status."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from windcast_online.core.arrays import Bytes, Floats, Ints
+from windcast_online.core.arrays import Bytes, Floats
 from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.signals import IMPUTED, OK, STALE, WARMING_UP
-from windcast_online.farm.history import UNSEEN_AGE
 
-ORIGIN, CEILING, ACTUAL, OUTCOME, AGE, _FACTS = range(6)
-"""The facts of a row. All but the last are normalised."""
+ORIGIN, CEILING, ACTUAL, OUTCOME, AGE, EXPERIENCE, FACTS = range(7)
+"""The facts of a row: four normalised values, and then the steps since a reading and those with one."""
 
 _WARM_AFTER = 100  # steps with a reading
 _STALE_AFTER = 12  # steps without one
@@ -19,48 +17,29 @@ _QUORUM = 0.5  # of the counted capacity
 _ROUNDING = 1e-9  # of a sum of shares
 
 
-class SiteFacts(NamedTuple):
-    """Each is (site,)."""
-
-    ceiling: Floats
-    """The most that a site may make."""
-    actual: Floats
-    outcome: Floats
-    ages: Ints
-    experience: Ints
-    """Steps with a reading."""
-    flags: Bytes
-
-
-def label(origin: Floats, sites: SiteFacts, shares: Floats) -> tuple[Floats, Bytes, Bytes, float]:
-    """The facts (fact, row), each row's status and flags, and the share of the total that was estimated.
+@kernel
+def label(facts: Floats, site_flags: Bytes, shares: Floats, status: Bytes, flags: Bytes) -> float:
+    """Fill each row's status and flags, and the total's `facts` (fact, row). Returns the share that was estimated.
 
     `shares` are the sites' of the total, or empty if there is none.
     """
-    rows = len(origin) + (len(shares) > 0)
-    facts, status, flags = np.zeros((_FACTS, rows)), np.zeros(rows, np.uint8), np.zeros(rows, np.uint8)
-    return facts, status, flags, _label(origin, sites, shares, facts, status, flags)
-
-
-@kernel
-def _label(origin: Floats, sites: SiteFacts, shares: Floats, facts: Floats, status: Bytes, flags: Bytes) -> float:
-    for site in range(len(origin)):
-        age = sites.ages[site]
-        facts[ORIGIN, site], facts[CEILING, site] = origin[site], sites.ceiling[site]
-        facts[ACTUAL, site], facts[OUTCOME, site] = sites.actual[site], sites.outcome[site]
-        facts[AGE, site] = age if age < UNSEEN_AGE else np.nan
-        flags[site] = sites.flags[site]
-        if age > 0:
-            status[site] = STALE if age > _STALE_AFTER else IMPUTED
+    for site in range(len(site_flags)):
+        age, flags[site] = facts[AGE, site], site_flags[site]
+        if age == 0:
+            status[site] = OK if facts[EXPERIENCE, site] > _WARM_AFTER else WARMING_UP
         else:
-            status[site] = OK if sites.experience[site] > _WARM_AFTER else WARMING_UP
-    return _label_total(facts, status, shares) if len(shares) else 0.0
+            status[site] = IMPUTED if age <= _STALE_AFTER else STALE
+    if not len(shares):
+        return 0.0
+    status[-1] = flags[-1] = 0
+    return _label_total(facts, status, shares)
 
 
 @kernel_part
 def _label_total(facts: Floats, status: Bytes, shares: Floats) -> float:
     """Fill the last row from the counted sites, and return the share that was estimated."""
     estimated = stale = 0.0
+    facts[ORIGIN, -1] = facts[CEILING, -1] = facts[ACTUAL, -1] = facts[OUTCOME, -1] = 0.0
     facts[AGE, -1] = np.nan
     for site in range(len(shares)):
         if shares[site] > 0:

@@ -40,6 +40,8 @@ class Members(Stateful):
             name: slice(end - self.experts[name].n_members, end) for name, end in zip(names, ends, strict=True)
         }
         self.n_members: int = ends[-1]
+        self.changes = np.zeros((*layout.shape, self.n_members))
+        """(horizon, site, member): the latest forecasts, within the bounds."""
         self._prediction_failures = 0  # only to thin out the log
 
     def learn(self, present: Present, batch: TrainingBatch) -> None:
@@ -51,25 +53,24 @@ class Members(Stateful):
             except Exception:
                 self._restart(name)
 
-    def predict(self, present: Present, frame: FeatureFrame, *, restart: bool) -> Floats:
-        """Changes by (horizon, site, member), within the bounds. A failed expert says none, and may `restart`."""
-        members = np.zeros((*frame.latest.shape, self.n_members))
+    def predict(self, present: Present, frame: FeatureFrame, *, restart: bool) -> None:
+        """Fill `changes`. A failed expert expects none, and may `restart`."""
         for name, expert in self.experts.items():
             try:
                 changes = np.ascontiguousarray(expert.predict(present, frame), np.float64)
-                if changes.shape != (*frame.latest.shape, expert.n_members):
+                if changes.shape != (*self._layout.shape, expert.n_members):
                     raise ValueError(f"a forecast has shape {changes.shape}")
-                if not _admit(changes, frame.latest, self._layout.top, members, self.columns[name].start):
+                if not _admit(changes, frame.latest, self._layout.top, self.changes, self.columns[name].start):
                     raise FloatingPointError("a forecast is NaN or far out of range")
             except MACHINE_FAULTS:
                 raise
             except Exception:
+                self.changes[..., self.columns[name]] = 0.0
                 if restart:
                     self._restart(name)
                 else:
                     self._prediction_failures += 1
                     report_failure(name, self._prediction_failures, "is left out of a prediction")
-        return members
 
     def close(self) -> None:
         for expert in self.experts.values():

@@ -25,12 +25,12 @@ class TotalModels(NamedTuple):
 
     def issue(self, outlook: "Outlook", shares: Floats, day: bool, *, keep: bool) -> tuple[Floats, Floats]:
         """The mean (horizon, 1) and quantiles. With `keep`, the forecasts at the knots wait to be learned from."""
-        if outlook.at_horizons is outlook.plain:
-            return self.plain.issue(outlook.plain, shares, day, keep=keep)
         if keep:
-            self.plain.issue(outlook.plain, shares, day, keep=True)
+            plain = self.plain.issue(outlook.plain, shares, day)
+            if outlook.at_horizons is outlook.plain:
+                return plain
             if self.guided is not None and outlook.guided is not None:
-                self.guided.issue(outlook.guided, shares, day, keep=True)
+                self.guided.issue(outlook.guided, shares, day)
         return self.at(self.horizons, outlook.at_horizons, outlook.presence, shares, day)
 
     def at(

@@ -1,11 +1,13 @@
 """What is known about wind before any of a farm's data: the best linear forecast under a textbook spectrum."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
 from windcast_online import features
 from windcast_online.core.arrays import Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel
 from windcast_online.core.settings import Layout
 from windcast_online.core.signals import RECENT_PARTS
@@ -30,17 +32,14 @@ _COLUMNS = features.columns(*_NAMES)
 _SUMMARISED, _HAS_WEATHER = features.columns("summarised", "weather_level")
 
 
-class Prior:
-    """It is set in physical time, so it serves any step. The linear experts learn only what it misses."""
+def prior_predictor(layout: Layout, values: Floats, change: Floats) -> Callable[[], None]:
+    """From features (horizon, site, feature) to changes (horizon, site).
 
-    def __init__(self, layout: Layout) -> None:
-        self._coefficients = np.array([_kriging(layout.step_seconds, h) for h in layout.horizons.tolist()])
-
-    def predict(self, values: Floats) -> Floats:
-        """From features (horizon, site, feature) to changes (horizon, site)."""
-        change = np.zeros(values.shape[:2])
-        _predict(values, self._coefficients, change)
-        return change
+    The prior is set in physical time, so it serves any step. The linear experts learn only what it misses.
+    """
+    return bind(
+        _predict, values, np.array([_kriging(layout.step_seconds, h) for h in layout.horizons.tolist()]), change
+    )
 
 
 @lru_cache(maxsize=256)
@@ -99,5 +98,6 @@ def _predict(values: Floats, coefficients: Floats, change: Floats) -> None:
         for site in range(values.shape[1]):
             row = values[h, site]
             own = coefficients[h, int(row[_SUMMARISED] != 0), int(row[_HAS_WEATHER] != 0)]
+            change[h, site] = 0.0
             for j in range(len(_COLUMNS)):
                 change[h, site] += own[j] * row[_COLUMNS[j]]

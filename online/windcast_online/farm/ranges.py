@@ -12,11 +12,14 @@ from windcast_online.core.arrays import Floats, as_floats
 from windcast_online.core.context import Rolling
 from windcast_online.core.diagnostics import Diagnostics
 from windcast_online.core.settings import Layout
-from windcast_online.farm.guidance import Guidance, Situation
+from windcast_online.experts.protocol import Present
+from windcast_online.farm.ageing import Staleness
+from windcast_online.farm.guidance import Guidance
 from windcast_online.farm.intervals import Intervals
 from windcast_online.farm.members import MACHINE_FAULTS, report_failure
 from windcast_online.farm.outlook import Outlook, TotalModels, as_table, from_table
-from windcast_online.farm.short_range import ShortRangeModel
+from windcast_online.farm.short_range import ShortRangeModel, SiteForecasts
+from windcast_online.farm.situation import Situation
 from windcast_online.farm.total import Total
 from windcast_online.farm.trajectory import Tracer
 from windcast_online.weather.all_leads import Candidates, Selection, WithoutWeather
@@ -35,9 +38,10 @@ class Ranges(Rolling):
     _context = ("_blind", "_total", "_guidance")
     _learned = (*_context, "_without_weather", "_weather", "_weather_resets")
 
-    def __init__(self, layout: Layout, leads: Leads) -> None:
+    def __init__(self, layout: Layout, leads: Leads, situation: Situation) -> None:
         self._layout, self._leads, self._follows_a_paper = layout, leads, follows_a_paper(layout)
-        self._blind = ShortRangeModel(replace(layout, sees_weather=self._follows_a_paper))
+        self._situation = situation
+        self._blind = ShortRangeModel(replace(layout, sees_weather=self._follows_a_paper), situation)
         self._without_weather = WithoutWeather(layout, leads.hours, leads.knots)
         self._total = Total(replace(layout, horizons=leads.knots)) if layout.is_power else None
         self._weather: WeatherModel | None = None
@@ -52,40 +56,40 @@ class Ranges(Rolling):
         self._near: Floats | None = None
         self._far: WeatherForecast | None = None
         self._candidates: Candidates | None = None
+        self._short_range_only = Outlook(self._blind.forecasts, None, self._blind.forecasts, None, self._totals())
 
-    def take_weather(self, index: int, weather: Weather, uncurtailed: Floats) -> Floats | None:
+    def take_weather(self, index: int, weather: Weather) -> Floats | None:
         """Begin a step. Returns the weather for the first short-range model, which only a paper's reads."""
         self._sources, self._near, self._far = list(weather), None, None
         if weather:
             with self._starting_afresh():
                 model = self._weather or self._start_weather()
                 if self.learning:
-                    model.learn(index, weather, uncurtailed)
+                    model.learn(index, weather, self._situation.uncurtailed)
                 far = model.far(index, weather)
                 self._near, self._far = model.near(index, weather, far), far
         return self._near if self._follows_a_paper else None
 
-    def step(self, situation: Situation) -> Floats:
+    def step(self, present: Present, staleness: Staleness | None) -> Floats:
         """Learn, and forecast at the anchors. Returns the means (anchor, site)."""
-        present, _, values, uncurtailed, staleness = situation
-        self._at_anchors = self._blind.step(present, values, uncurtailed, staleness)
+        self._blind.step(present, staleness)
         self._candidates = None
         if self._far is None and self._anchors_suffice:
-            return self._at_anchors.mean
+            return self._blind.forecasts.mean
         if self.learning:
-            self._without_weather.learn(present.step, uncurtailed)
-        blind = guided = as_table(self._at_anchors)
+            self._without_weather.learn(present.step, self._situation.uncurtailed)
+        blind = guided = as_table(self._blind.forecasts)
         if self._guidance is not None and self._far is not None and self._near is not None:
             with self._starting_afresh():
-                guided = self._guidance.step(situation, self._near, blind)
+                guided = self._guidance.step(present, staleness, self._near, blind)
         self._candidates = Candidates(present.step, blind, guided, self._far)
-        return guided[1:, :, 0]
+        return guided[1:, :, 0].copy()
 
     def outlook(self) -> Outlook:
         """From the latest step. Call it once for each step that is learned."""
-        blind, candidates, guidance = self._at_anchors, self._candidates, self._active_guidance()
-        if candidates is None:
-            return Outlook(blind, None, blind, None, self._totals())
+        if (candidates := self._candidates) is None:
+            return self._short_range_only
+        blind, guidance = self._blind.forecasts, self._active_guidance()
         knots, horizons = slice(len(self._leads.knots)), slice(-len(self._leads.horizons), None)
         keep = self.learning and self._leads.hours.is_sampled(candidates.step)
         if keep:
@@ -107,7 +111,7 @@ class Ranges(Rolling):
         return Tracer(
             self._layout,
             self._leads,
-            self._at_anchors,
+            SiteForecasts(*map(np.copy, self._blind.forecasts)),  # A later prediction overwrites them.
             self._candidates,
             self._without_weather,
             blend,
@@ -177,7 +181,9 @@ class Ranges(Rolling):
         layout, leads = self._layout, self._leads
         self._weather = WeatherModel(layout, leads.hours, leads.of_sources, mapping=not self._follows_a_paper)
         if not self._follows_a_paper:
-            self._guidance = Guidance(layout, leads) if self.learning else Guidance(layout, leads).fork()
+            self._guidance = Guidance(layout, leads, self._situation)
+            if not self.learning:
+                self._guidance.stop_learning()
         return self._weather
 
     def _drop_weather(self) -> None:

@@ -1,11 +1,13 @@
 """Moves a quantile that is missed too often, by online descent of the pinball loss of what was published."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from windcast_online.core.arrays import Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.settings import Layout
 from windcast_online.core.state import Stateful
@@ -63,9 +65,9 @@ class Recalibration(Stateful):
         learned = self._offsets, self._stretches, self._ceilings, self._network_shares, self._visits
         self.corrections = Corrections(*learned, rates, levels, layout.top)
 
-    def learn(self, records: Floats, outcomes: Floats) -> None:
-        """Take kept forecasts (horizon, series, column), and their `outcomes` (horizon, series) or NaN."""
-        _descend(self.corrections, records, outcomes)
+    def learner(self, records: Floats, outcomes: Floats) -> Callable[[], None]:
+        """Of kept forecasts (horizon, series, column), and their `outcomes` (horizon, series) or NaN."""
+        return bind(_descend, self.corrections, records, outcomes)
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 
 from windcast_online import features
 from windcast_online.core.arrays import Floats, Ints
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel
 from windcast_online.core.settings import GATE_KNOTS, Layout
 from windcast_online.core.state import Stateful
@@ -46,36 +47,42 @@ class ErrorScale(Stateful):
 
     _learned = ("_means", "_bank")
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, frame: FeatureFrame, matured: MaturedForecasts) -> None:
+        """It learns from `matured`, and fills in the scale of `frame`."""
         growth: Floats = np.power(layout.horizons, GROWTH)
         self._means = np.outer([_FIRST_SIZE, _FIRST_STEEPNESS, _FIRST_ROWS], np.ones(len(growth)))
         self.typical: Floats = self._means[0]
         """Each horizon's mean absolute error."""
         self.typical *= growth * (layout.step_seconds / _FIRST_LEAD) ** GROWTH
-        self._memory = layout.settings.half_life * layout.n_sites
         self._scaling, self._forgetting = layout.settings.scaling, layout.settings.forgetting()
         penalty = _PENALTY * layout.horizons * layout.n_sites**0.5
         n_inputs = len(features.SPREAD) + 2
         with_constant = np.append(-1, np.arange(n_inputs))
         self._bank = RidgeBank(with_constant, penalty, knots=GATE_KNOTS, variance_floor=VARIANCE_FLOOR, refit_every=144)
         inputs, guess = np.zeros((*layout.shape, n_inputs)), np.zeros(layout.shape)
-        self._regression = _Regression(features.SPREAD, growth, self._means, layout.top, inputs, guess)
+        regression = _Regression(features.SPREAD, growth, self._means, layout.top, inputs, guess)
 
-    def learn(self, matured: MaturedForecasts, forgetting_exponent: float) -> None:
-        frame, regression = matured.frame, self._regression
-        _describe(frame.features, frame.latest, frame.base, regression)
-        missed = np.empty(matured.error.shape)
-        _measure(matured.error, matured.weight, regression, self._memory, missed)
-        self._bank.update(regression.inputs, frame.gate, missed, matured.weight, self._forgetting**forgetting_exponent)
+        past, missed, memory = matured.frame, np.zeros(layout.shape), layout.settings.half_life * layout.n_sites
+        self._describe_past = bind(_describe, past.features, past.latest, past.base, regression)
+        self._measure = bind(_measure, matured.error, matured.weight, regression, memory, missed)
+        self._regress = self._bank.learner(inputs, past.gate, missed, matured.weight)
+        self._scale = frame.scale
+        self._describe = bind(_describe, frame.features, frame.latest, frame.base, regression)
+        self._predict = self._bank.predictor(inputs, frame.gate, frame.scale)
+        self._add_guess = bind(_add_guess, frame.scale, guess, self.typical)
 
-    def predict(self, frame: FeatureFrame, base: Floats) -> Floats:
-        """By (horizon, site), for the forecast change `base`."""
-        if not self._scaling:
-            return self.typical[:, None].repeat(base.shape[1], 1)
-        _describe(frame.features, frame.latest, base, self._regression)
-        scale = self._bank.predict(self._regression.inputs, frame.gate)
-        _add_guess(scale, self._regression.guess, self.typical)
-        return scale
+    def learn(self, forgetting_exponent: float) -> None:
+        self._describe_past()
+        self._measure()
+        self._regress(self._forgetting**forgetting_exponent)
+
+    def predict(self) -> None:
+        if self._scaling:
+            self._describe()
+            self._predict()
+            self._add_guess()
+        else:
+            self._scale[...] = self.typical[:, None]
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windcast_online.core.arrays import Bytes, Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel
 from windcast_online.core.context import Rolling
 from windcast_online.core.settings import Layout
@@ -24,7 +25,7 @@ class Screened(NamedTuple):
     readings: Floats
     """(site, signal): sound or NaN, with power as a share of capacity."""
     summaries: Floats
-    """(site, entry of `SUMMARISED`, part and then spread), likewise. Empty if the step has none."""
+    """(site, entry of `SUMMARISED`, part and then spread), likewise. It means nothing in a step that has none."""
     actual: Floats
     """As reported, within its bounds. NaN where it is missing or out of range."""
     outcome: Floats
@@ -42,42 +43,52 @@ class Screen(Rolling):
 
     def __init__(self, layout: Layout) -> None:
         sites, self._is_power, self._cleaning = layout.n_sites, layout.is_power, layout.settings.cleaning
-        self.curve, self.curtailment, self._frozen = PowerCurve(layout), Curtailment(layout), FrozenCheck(layout)
-        self._units = np.ones((sites, len(SIGNALS)))
-        self._units[:, [POWER, LIMIT]] = layout.units[:, None] if layout.is_power else np.nan
-        self._no_summaries = np.empty((0, len(SUMMARISED), len(SUMMARIES) // len(SUMMARISED)))
+        self._readings = readings = np.zeros((sites, len(SIGNALS)))
+        summaries = np.zeros((sites, len(SUMMARISED), len(SUMMARIES) // len(SUMMARISED)))
+        (actual, outcome, uncurtailed), flags = np.zeros((3, sites)), np.zeros(sites, np.uint8)
+        self.screened = Screened(readings, summaries, actual, outcome, uncurtailed, flags)
+        """Of the latest step."""
+        self._summaries = summaries.reshape(sites, -1)
+        units = np.ones(readings.shape)
+        units[:, [POWER, LIMIT]] = layout.units[:, None] if layout.is_power else np.nan
+        self._check_ranges = bind(_check_ranges, self.screened, units, layout.is_power)
+        self._check_summaries = bind(_check_summaries, summaries, readings, units)
+        self.curtailment = Curtailment(layout, readings, flags, uncurtailed)
+        self.curve, self._frozen = (
+            PowerCurve(layout, readings, uncurtailed, flags),
+            FrozenCheck(layout, readings, flags),
+        )
 
-    def update(self, readings: Floats, summaries: Floats | None, elapsed: int) -> Screened:
+    def update(self, readings: Floats, summaries: Floats | None, elapsed: int) -> None:
         """Take a step that comes `elapsed` steps after the last."""
-        readings, actual, flags = self._within_range(readings)
-        outcome = actual
-        uncurtailed = self.curtailment.update(readings, elapsed, flags) if self._is_power else actual
-        if self._cleaning and (stuck := self._frozen.update(readings, flags)) is not None:
-            outcome, uncurtailed = np.where(stuck, np.nan, actual), np.where(stuck, np.nan, uncurtailed)
+        self._take(readings, elapsed)
+        if self._cleaning and self._frozen.update():
+            self.screened.outcome[self._frozen.stuck] = self.screened.uncurtailed[self._frozen.stuck] = np.nan
         if self._is_power:
-            self.curve.update(readings, uncurtailed, flags, self.learning)
-        if summaries is None:
-            summaries = self._no_summaries
-        else:
-            summaries = summaries.reshape(len(readings), len(SUMMARISED), -1).copy()
-            _check_summaries(summaries, readings, self._units)
-        return Screened(readings, summaries, actual, outcome, uncurtailed, flags)
+            self.curve.update(self.learning)
+        if summaries is not None:
+            self._summaries[...] = summaries
+            self._check_summaries()
 
     def late_values(self, readings: Floats) -> Floats:
-        """The values of an earlier step that are fit for the lags. Changes nothing."""
-        readings, actual, flags = self._within_range(readings)
-        return self.curtailment.fork().update(readings, 0, flags) if self._is_power else actual
+        """The values of an earlier step that are fit for the lags. Changes no state."""
+        with self.curtailment.looking_ahead():
+            self._take(readings, 0)
+        return self.screened.uncurtailed
 
-    def _within_range(self, raw: Floats) -> tuple[Floats, Floats, Bytes]:
-        """The readings (site, signal) over their units, NaN outside their bounds; each site's value; and its flags."""
-        readings, actual, flags = raw.copy(), np.empty(len(raw)), np.zeros(len(raw), np.uint8)
-        _check_ranges(readings, self._units, self._is_power, actual, flags)
-        return readings, actual, flags
+    def _take(self, readings: Floats, elapsed: int) -> None:
+        self._readings[...] = readings
+        self._check_ranges()
+        if self._is_power:
+            self.curtailment.update(elapsed)
 
 
 @kernel
-def _check_ranges(readings: Floats, units: Floats, is_power: bool, actual: Floats, flags: Bytes) -> None:
+def _check_ranges(screened: Screened, units: Floats, is_power: bool) -> None:
+    """Divide the readings by their `units`, blank those out of range, and start each site's flags and values anew."""
+    readings, _, actual, outcome, uncurtailed, flags = screened
     for site in range(len(readings)):
+        flags[site] = 0
         for signal in range(len(_BOUNDS)):
             readings[site, signal] /= units[site, signal]
             if readings[site, signal] < _BOUNDS[signal, 0] or readings[site, signal] > _BOUNDS[signal, 1]:
@@ -87,6 +98,7 @@ def _check_ranges(readings: Floats, units: Floats, is_power: bool, actual: Float
         if not np.isnan(readings[site, POWER]):
             readings[site, POWER] = min(max(readings[site, POWER], 0.0), 1.0)
         actual[site] = readings[site, POWER] if is_power else readings[site, SPEED] / _WIND_UNIT
+        outcome[site] = uncurtailed[site] = actual[site]
 
 
 @kernel

@@ -9,9 +9,10 @@ from windcast_online.core.context import Rolling
 from windcast_online.core.settings import Layout
 from windcast_online.experts.protocol import Present
 from windcast_online.farm.ageing import AgedScale, Staleness
-from windcast_online.farm.ensemble import Ensemble, Estimate
+from windcast_online.farm.ensemble import Ensemble
 from windcast_online.farm.intervals import Intervals
 from windcast_online.farm.ring_buffer import RingBuffer
+from windcast_online.farm.situation import Situation
 
 
 class SiteForecasts(NamedTuple):
@@ -33,22 +34,28 @@ class ShortRangeModel(Rolling):
     _learned = ("_ring", "ensemble", "_aged_scale", "intervals")
     _context = ("ensemble", "_aged_scale", "intervals")
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, situation: Situation) -> None:
         self._ring = RingBuffer(layout.horizons)
-        self.ensemble = Ensemble(layout, self._ring)
+        self.ensemble = Ensemble(layout, self._ring, situation)
         self._aged_scale = AgedScale(layout)
-        self.intervals = Intervals(layout, self._ring, layout.n_sites)
-        self._fresh = np.zeros(layout.n_sites)
+        estimate, self._stale_steps = self.ensemble.estimate, np.zeros(layout.n_sites)
+        self.intervals = Intervals(layout, self._ring, estimate, self._stale_steps, situation.uncurtailed[None])
+        self.forecasts = SiteForecasts(estimate.mean, self.intervals.quantiles, situation.latest, self._stale_steps)
+        """From the latest step."""
 
-    def step(self, present: Present, values: Floats, uncurtailed: Floats, staleness: Staleness | None) -> SiteForecasts:
-        """Learn from the measured `uncurtailed` values (site,), and forecast from the features `values`."""
+    def step(self, present: Present, staleness: Staleness | None) -> None:
+        """Learn from the situation, and fill the `forecasts`."""
         if self.learning:
             self._ring.advance(present.step)
-            self.intervals.learn(present.step, uncurtailed)
-        mean, scale, quantiles = self.ensemble.step(present, values)
-        aged = self._aged_scale.update(scale, self.ensemble.typical_scale, staleness)
-        if staleness is not None and quantiles is not None:
-            quantiles = mean[..., None] + (quantiles - mean[..., None]) * (aged / scale)[..., None]
-        steps = self._fresh if staleness is None else staleness.steps
-        quantiles = self.intervals.issue(Estimate(mean, aged, quantiles), steps, present.day)
-        return SiteForecasts(mean, quantiles, present.history[:, 0].copy(), steps)
+            self.intervals.learn(present.step)
+        has_quantiles = self.ensemble.step(present)
+        mean, scale, quantiles = self.ensemble.estimate
+        if staleness is None:
+            self._stale_steps.fill(0.0)
+            self._aged_scale.update(scale, self.ensemble.typical_scale, None)
+        else:
+            self._stale_steps[...], fresh_scale = staleness.steps, scale.copy()
+            self._aged_scale.update(scale, self.ensemble.typical_scale, staleness)
+            if has_quantiles:
+                quantiles[...] = mean[..., None] + (quantiles - mean[..., None]) * (scale / fresh_scale)[..., None]
+        self.intervals.issue(present.day, has_quantiles)

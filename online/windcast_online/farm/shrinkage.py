@@ -1,12 +1,14 @@
 """Holds a forecast near the prior's while the model is young, and in conditions that it has not met."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from windcast_online import features
 from windcast_online.core.arrays import Floats, Ints
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.settings import Layout
 from windcast_online.core.state import Stateful
@@ -46,19 +48,15 @@ class Shrinkage(Stateful):
 
     _learned = ("_experience",)
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, matured: MaturedForecasts) -> None:
         self._horizons, count = layout.horizons, len(layout.horizons)
         ranges = np.full((count, len(_COLUMNS)), _LEAST_RANGE)
         self._experience = _Experience(np.zeros((count, _SUMS)), np.zeros((count, _BINS)), ranges)
+        self.learn = bind(_learn, self._experience, matured.frame, matured.change, matured.weight)
 
-    def learn(self, matured: MaturedForecasts) -> None:
-        _learn(self._experience, matured.frame, matured.change, matured.weight)
-
-    def shrink(self, frame: FeatureFrame, change: Floats) -> tuple[Floats, Floats]:
-        """The forecast `change` (horizon, site) drawn toward the prior's, and the error scale widened to match."""
-        shrunk, scale = np.empty(change.shape), np.empty(change.shape)
-        _shrink(self._experience, frame, change, self._horizons, shrunk, scale)
-        return shrunk, scale
+    def shrinker(self, frame: FeatureFrame, change: Floats, shrunk: Floats, scale: Floats) -> Callable[[], None]:
+        """Draws the forecast `change` (horizon, site) toward the prior's, and widens the error scale to match."""
+        return bind(_shrink, self._experience, frame, change, self._horizons, shrunk, scale)
 
 
 @kernel_part

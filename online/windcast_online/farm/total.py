@@ -9,7 +9,7 @@ from windcast_online.core.compiled import kernel
 from windcast_online.core.context import Rolling
 from windcast_online.core.settings import Layout
 from windcast_online.farm.ensemble import Estimate
-from windcast_online.farm.intervals import Intervals
+from windcast_online.farm.intervals import NO_NETWORK, Intervals
 from windcast_online.farm.ring_buffer import RingBuffer
 from windcast_online.farm.short_range import SiteForecasts
 from windcast_online.weather.leads import positions_among
@@ -33,10 +33,15 @@ class Total(Rolling):
 
     def __init__(self, layout: Layout) -> None:
         self._ring = RingBuffer(layout.horizons)
-        self.intervals = Intervals(layout, self._ring, 1, _PACE)
-        self._horizons = layout.horizons
+        self._horizons, self._longest = layout.horizons, int(layout.horizons[-1])
+        self._sum = mean, scale, staleness = _blank_sum(len(layout.horizons))
+        self._outcomes = np.zeros(mean.shape)
+        self.intervals = Intervals(
+            layout, self._ring, Estimate(mean, scale, NO_NETWORK), staleness, self._outcomes, _PACE
+        )
         # The errors of far forecasts hardly differ from step to step, and would fill a table with one day's weather.
         self._strides = np.clip(layout.horizons // _SAMPLES_PER_LEAD, 1, layout.steps_in(_LONGEST_STRIDE_DAYS))
+        self._learns_each_step = bool(self._strides[-1] == 1)
         self._low, self._high = np.searchsorted(layout.quantile_levels, [0.05, 0.95]).tolist()
         self._counted, self._counted_since = np.ones(layout.n_sites, np.bool_), -math.inf
 
@@ -45,21 +50,25 @@ class Total(Rolling):
         if counted.tobytes() != self._counted.tobytes():
             self._counted[:], self._counted_since = counted, float(index)
         self._ring.advance(index)
-        if index - self._counted_since >= self._horizons[-1] and self._strides[-1] == 1:
-            self.intervals.learn(index, np.array([outcome]))
-        else:
-            teaches = (self._horizons <= index - self._counted_since) & (index % self._strides == 0)
-            self.intervals.learn(index, np.where(teaches, outcome, np.nan)[:, None])
+        self._outcomes.fill(outcome)
+        if index - self._counted_since < self._longest or not self._learns_each_step:
+            self._outcomes[(self._horizons > index - self._counted_since) | (index % self._strides > 0)] = np.nan
+        self.intervals.learn(index)
 
-    def issue(self, sites: SiteForecasts, shares: Floats, day: bool, *, keep: bool) -> tuple[Floats, Floats]:
-        """The mean (horizon, 1) and quantiles, given each site's share of the counted capacity."""
-        mean, scale, staleness = _add_up(sites, shares, self._low, self._high)
-        return mean, self.intervals.issue(Estimate(mean, scale, None), staleness, day, keep=keep)
+    def issue(self, sites: SiteForecasts, shares: Floats, day: bool) -> tuple[Floats, Floats]:
+        """The mean (horizon, 1) and quantiles, given each site's share of the counted capacity.
+
+        They are kept to learn from, and the next call overwrites them.
+        """
+        _add_up(sites.mean, sites.quantiles, sites.staleness, shares, self._low, self._high, *self._sum)
+        self.intervals.issue(day, False)
+        return self._sum[0], self.intervals.quantiles
 
     def at(self, leads: Ints, sites: SiteForecasts, shares: Floats, day: bool) -> tuple[Floats, Floats]:
-        """As `issue`, for any `leads`, between the horizons' tables. Two quantiles are taken as the 90% interval."""
+        """For any `leads`, between the horizons' tables. Keeps nothing. Two quantiles are taken as the 90% interval."""
         low, high = (0, 1) if sites.quantiles.shape[2] == 2 else (self._low, self._high)
-        mean, scale, staleness = _add_up(sites, shares, low, high)
+        mean, scale, staleness = added = _blank_sum(len(leads))
+        _add_up(sites.mean, sites.quantiles, sites.staleness, shares, low, high, *added)
         positions = positions_among(self._horizons, leads)
         lower = positions.astype(np.int64)
         below = self.intervals.at(lower, mean, scale, staleness, day)
@@ -69,16 +78,22 @@ class Total(Rolling):
         return mean, below + beyond[:, None, None] * (above - below)
 
 
-def _add_up(sites: SiteForecasts, shares: Floats, low: int, high: int) -> tuple[Floats, Floats, Floats]:
-    """The total's mean and scale by (horizon, 1), and its staleness (1,)."""
-    mean, scale, staleness = np.empty((len(sites.mean), 1)), np.empty((len(sites.mean), 1)), np.zeros(1)
-    _sum_sites(sites, shares, low, high, mean, scale, staleness)
-    return mean, scale, staleness
+def _blank_sum(rows: int) -> tuple[Floats, Floats, Floats]:
+    """The total's mean and scale by (row, 1), and its staleness (1,)."""
+    return np.zeros((rows, 1)), np.zeros((rows, 1)), np.zeros(1)
 
 
 @kernel
-def _sum_sites(
-    sites: SiteForecasts, shares: Floats, low: int, high: int, mean: Floats, scale: Floats, staleness: Floats
+def _add_up(
+    means: Floats,
+    quantiles: Floats,
+    stale_steps: Floats,
+    shares: Floats,
+    low: int,
+    high: int,
+    mean: Floats,
+    scale: Floats,
+    staleness: Floats,
 ) -> None:
     """With wᵢ a site's share times its width from quantile `low` to `high`, and c the errors' correlation:
 
@@ -87,13 +102,14 @@ def _sum_sites(
     for h in range(len(mean)):
         total = widths = squares = 0.0
         for site in range(len(shares)):
-            width = shares[site] * (sites.quantiles[h, site, high] - sites.quantiles[h, site, low])
-            total += shares[site] * sites.mean[h, site]
+            width = shares[site] * (quantiles[h, site, high] - quantiles[h, site, low])
+            total += shares[site] * means[h, site]
             widths += width
             squares += width * width
         mean[h, 0] = min(total, 1.0)
         width = math.sqrt(_CORRELATION * widths**2 + (1 - _CORRELATION) * squares)
         scale[h, 0] = width / _WIDTH_IN_SCALES + _LEAST_SCALE
+    staleness[0] = 0.0
     for site in range(len(shares)):
-        staleness[0] += shares[site] * sites.staleness[site]
+        staleness[0] += shares[site] * stale_steps[site]
     staleness[0] *= staleness[0] >= _LEAST_STALENESS

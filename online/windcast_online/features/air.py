@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from windcast_online.core.arrays import Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.context import Rolling
 from windcast_online.core.signals import HUMIDITY, IRRADIANCE, PRESSURE, SIGNALS, TEMPERATURE
@@ -24,11 +25,9 @@ _LARGEST = 5.0
 class AirFeatures(Rolling):
     _learned = _context = ("_means",)
 
-    def __init__(self, n_sites: int) -> None:
-        self._means = np.full((n_sites, len(SIGNALS), 2), np.nan)
-
-    def update(self, step: FeatureInputs, rows: FeatureRows) -> None:
-        _describe(step.readings, self._means, rows)
+    def __init__(self, step: FeatureInputs, rows: FeatureRows) -> None:
+        self._means = np.full((len(rows), len(SIGNALS), 2), np.nan)
+        self.update = bind(_describe, step.readings, self._means, rows)
 
 
 @kernel

@@ -3,6 +3,7 @@
 import numpy as np
 
 from windcast_online.core.arrays import Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.context import Rolling
 from windcast_online.core.curves import Curves
 from windcast_online.core.settings import Layout
@@ -19,32 +20,30 @@ from windcast_online.features.wind import WindFeatures
 class FeatureBuilder(Rolling):
     _learned = _context = ("_lags", "_wind", "_air", "_neighbours", "_weather", "_clock")
 
-    def __init__(self, layout: Layout) -> None:
-        self._lags, self._wind = LagFeatures(layout.n_sites, layout.top), WindFeatures(layout.n_sites)
-        self._air, self._neighbours = AirFeatures(layout.n_sites), NeighbourFeatures(layout)
-        self._weather, self._clock = WeatherFeatures(layout), ClockFeatures(layout)
-        self._is_power = layout.is_power
+    def __init__(self, layout: Layout, step: FeatureInputs, summaries: Floats, power_curve: Curves) -> None:
+        self._site_values = np.zeros((layout.n_sites, len(NAMES)))
+        self.values = np.zeros((*layout.shape, len(NAMES)))
+        """(horizon, site, feature), of the latest step."""
         # The groups see these as records. Those that do not depend on the horizon write each site once.
-        self._site_values, self._values = np.zeros((layout.n_sites, len(NAMES))), np.zeros((*layout.shape, len(NAMES)))
-        self._site_rows, self._rows = self._site_values.view(RECORD)[..., 0], self._values.view(RECORD)[..., 0]
+        sites, rows = self._site_values.view(RECORD)[..., 0], self.values.view(RECORD)[..., 0]
+        self._lags, self._wind = LagFeatures(step, layout.top, sites), WindFeatures(step, power_curve, sites)
+        self._air, self._neighbours = AirFeatures(step, sites), NeighbourFeatures(layout, step, sites)
+        self._within_step = bind(within_step.describe, step, summaries, layout.is_power, power_curve.parts, sites)
+        self._weather, self._clock = WeatherFeatures(layout, step, rows), ClockFeatures(layout, step, rows)
 
     @property
     def outlook(self) -> Floats:
         """The normalised values that the latest weather implied."""
         return self._weather.outlook
 
-    def update(
-        self, index: int, day: bool, step: FeatureInputs, summaries: Floats, weather: Floats | None, power_curve: Curves
-    ) -> Floats:
-        """Take a step, and return (horizon, site, feature) in an array that the next step reuses."""
+    def update(self, index: int, day: bool, has_summaries: bool, weather: Floats | None) -> None:
         self._site_values.fill(0.0)
-        self._lags.update(step, self._site_rows)
-        self._wind.update(step, power_curve, self._site_rows)
-        self._air.update(step, self._site_rows)
-        self._neighbours.update(step, self._site_rows)
-        if len(summaries):
-            within_step.describe(step, summaries, self._is_power, power_curve.parts, self._site_rows)
-        self._values[:] = self._site_values
-        self._weather.update(weather, step, self._rows)
-        self._clock.update(index, day, step, self._rows)
-        return self._values
+        self._lags.update()
+        self._wind.update()
+        self._air.update()
+        self._neighbours.update()
+        if has_summaries:
+            self._within_step()
+        self.values[...] = self._site_values
+        self._weather.update(weather)
+        self._clock.update(index, day)

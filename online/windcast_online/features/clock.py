@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windcast_online.core.arrays import Bools, Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel
 from windcast_online.core.context import Rolling
 from windcast_online.core.curves import Curve, Curves, nudge, value_at
@@ -33,7 +34,7 @@ class ClockFeatures(Rolling):
 
     _learned = ("_values", "_moves")
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, step: FeatureInputs, rows: FeatureRows) -> None:
         self._step_hours = layout.step_seconds / 3600
         memory = _PROFILE_DAYS / self._step_hours
         self._values, self._moves = (
@@ -41,15 +42,15 @@ class ClockFeatures(Rolling):
             for _ in range(2)
         )
         leads: Floats = layout.horizons.astype(np.float64) * self._step_hours
-        self._profiles = _Profiles(self._values.parts, self._moves.parts, leads)
+        self._describe = bind(_describe, step.trusted, _Profiles(self._values.parts, self._moves.parts, leads), rows)
 
-    def update(self, index: int, day: bool, step: FeatureInputs, rows: FeatureRows) -> None:
-        """`rows` (horizon, site) already hold the features of the lags."""
-        _describe(index * self._step_hours % 24, day, step.trusted, self._profiles, self.learning, rows)
+    def update(self, index: int, day: bool) -> None:
+        """The rows (horizon, site) already hold the features of the lags."""
+        self._describe(index * self._step_hours % 24, day, self.learning)
 
 
 @kernel
-def _describe(hour: float, day: bool, trusted: Bools, profiles: _Profiles, learn: bool, rows: FeatureRows) -> None:
+def _describe(trusted: Bools, profiles: _Profiles, rows: FeatureRows, hour: float, day: bool, learn: bool) -> None:
     """The harmonics and the profiles are read at the target's hour. `shift` is the origin's."""
     values, moves, leads = profiles
     for h in range(len(leads)):

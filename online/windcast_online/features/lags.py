@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from windcast_online.core.arrays import Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import summing_kernel
 from windcast_online.core.context import Rolling
 from windcast_online.features.inputs import FeatureInputs, FeatureRows
@@ -35,18 +36,18 @@ class LagFeatures(Rolling):
     _learned = ("_slow", "_steps")
     _context = ("_slow",)
 
-    def __init__(self, n_sites: int, top: float) -> None:
-        self._top = top
-        self._slow = np.zeros((n_sites, 3))
+    def __init__(self, step: FeatureInputs, top: float, rows: FeatureRows) -> None:
+        self._slow = np.zeros((len(rows), 3))
         self._steps = 0
+        self._describe = bind(_describe, step.history, self._slow, top, rows)
 
-    def update(self, step: FeatureInputs, rows: FeatureRows) -> None:
+    def update(self) -> None:
         self._steps += 1
-        _describe(step.history, self._slow, self._steps, self._top, rows)
+        self._describe(self._steps)
 
 
 @summing_kernel
-def _describe(history: Floats, slow: Floats, steps: int, top: float, rows: FeatureRows) -> None:
+def _describe(history: Floats, slow: Floats, top: float, rows: FeatureRows, steps: int) -> None:
     """With y the `history` (site, lag) and w the `MEAN_WEIGHTS`:
 
     from_mean = Σ wₖ yₖ − y₀, and volatility = Σ wₖ |yₖ − yₖ₊₁|. The longer spans are recursive, in `slow`, and are

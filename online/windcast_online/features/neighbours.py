@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from windcast_online.core.arrays import Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.context import Rolling
 from windcast_online.core.curves import Curve, Curves, nudge, value_at
@@ -33,16 +34,17 @@ class NeighbourFeatures(Rolling):
     _learned = ("_usual_gaps", "_wakes")
     _context = ("_usual_gaps",)
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, step: FeatureInputs, rows: FeatureRows) -> None:
         sites = layout.n_sites
-        self._places = np.zeros((sites, 2)) if layout.coordinates is None else to_kilometres(layout.coordinates)
+        places = np.zeros((sites, 2)) if layout.coordinates is None else to_kilometres(layout.coordinates)
         self._usual_gaps = np.zeros(sites)
         # How far a site stands above its neighbours, by wind direction.
         self._wakes = Curves(sites, np.zeros(_SECTORS), _SECTOR_DEGREES, memory=200, trust=5, periodic=True)
+        self._describe = bind(_describe, step, places, self._usual_gaps, self._wakes.parts, rows)
 
-    def update(self, step: FeatureInputs, rows: FeatureRows) -> None:
-        """`rows` already hold each site's own features."""
-        _describe(step, self._places, self._usual_gaps, self._wakes.parts, self.learning, rows)
+    def update(self) -> None:
+        """The rows already hold each site's own features."""
+        self._describe(self.learning)
 
 
 @kernel_part
@@ -52,7 +54,7 @@ def _trust(step: FeatureInputs, site: int) -> float:
 
 @kernel
 def _describe(
-    step: FeatureInputs, places: Floats, usual_gaps: Floats, wakes: Curve, learn: bool, rows: FeatureRows
+    step: FeatureInputs, places: Floats, usual_gaps: Floats, wakes: Curve, rows: FeatureRows, learn: bool
 ) -> None:
     """Means over each site's measured neighbours, weighted by the correlation graph.
 

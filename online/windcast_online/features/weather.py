@@ -30,21 +30,21 @@ class WeatherFeatures(Rolling):
 
     _learned = _context = ("_errors",)
 
-    def __init__(self, layout: Layout) -> None:
-        self._horizons = layout.horizons
+    def __init__(self, layout: Layout, step: FeatureInputs, rows: FeatureRows) -> None:
+        self._horizons, self._step, self._rows = layout.horizons, step, rows
         self._errors = np.zeros((layout.n_sites, 3))
         self._unknown = np.full((layout.n_sites, len(layout.leads)), np.nan)
         self.outlook: Floats = self._unknown
         """(site, lead): the normalised values that the latest weather implied."""
 
-    def update(self, weather: Floats | None, step: FeatureInputs, rows: FeatureRows) -> None:
+    def update(self, weather: Floats | None) -> None:
         """`weather` is (implied value, speed, direction, the sources' disagreement; site; lead).
 
-        `rows` (horizon, site) start at zero.
+        The rows (horizon, site) start at zero.
         """
         self.outlook = self._unknown if weather is None else weather[_IMPLIED]
         if weather is not None:
-            _describe(weather, step, self._horizons, self._errors, rows)
+            _describe(weather, self._step, self._horizons, self._errors, self._rows)
 
 
 @kernel

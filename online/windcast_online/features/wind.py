@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from windcast_online.core.arrays import Bytes, Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel
 from windcast_online.core.context import Rolling
 from windcast_online.core.curves import Curve, Curves, value_at
@@ -32,12 +33,10 @@ class WindFeatures(Rolling):
 
     _learned = _context = ("_memory",)
 
-    def __init__(self, n_sites: int) -> None:
-        self._memory = np.zeros((n_sites, _REMEMBERED))
+    def __init__(self, step: FeatureInputs, power_curve: Curves, rows: FeatureRows) -> None:
+        self._memory = np.zeros((len(rows), _REMEMBERED))
         self._memory[:, [_SPEED, _PITCH]] = np.nan
-
-    def update(self, step: FeatureInputs, power_curve: Curves, rows: FeatureRows) -> None:
-        _describe(step.history, step.readings, step.flags, power_curve.parts, self._memory, rows)
+        self.update = bind(_describe, step.history, step.readings, step.flags, power_curve.parts, self._memory, rows)
 
 
 @kernel

@@ -1,13 +1,16 @@
 """Sliding-window kernel density tables of forecast errors."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from windcast_online.core.arrays import Bytes, Floats, Ints, as_floats
-from windcast_online.core.compiled import allocating_kernel, kernel, kernel_part
+from windcast_online.core.binding import bind
+from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.state import Stateful
 
 _BINS = 255
@@ -79,18 +82,34 @@ class ErrorTable(Stateful):
         cells = np.ascontiguousarray(cells, np.int64)
         if cells.ndim != 1:
             raise ValueError("cells must be a list")
-        errors = as_floats(errors, cells.shape, "errors")
-        outdated = _add(self._histograms, cells, errors, self._unit, self._refresh)
+        table_learner(self, cells, as_floats(errors, cells.shape, "errors"))()
+
+    def _learn(self, add_errors: Callable[[], int], next_outdated: Callable[[int], int]) -> None:
+        if not (outdated := add_errors()):
+            return
         if outdated == _NO_SUCH_CELL:
             raise ValueError(f"cells must be from 0 to {len(self.sizes) - 1}")
-        if outdated:
-            fresh = self._histograms.fresh
-            for cell in np.flatnonzero(fresh > self._refresh * self.sizes).tolist():
-                self.quantiles[cell] = self._estimate_quantiles(self._histograms.counts[cell])
-                fresh[cell] = 0
+        cell = -1
+        while (cell := next_outdated(cell + 1)) != _NO_SUCH_CELL:
+            self._estimate_quantiles(self._histograms.counts[cell], self.quantiles[cell])
+            self._histograms.fresh[cell] = 0
 
-    def _estimate_quantiles(self, counts: Ints) -> Floats:
-        return _kde_quantiles(counts, self._edges, self._centres, self.levels, self._gaussian)
+    def _estimate_quantiles(self, counts: Ints, quantiles: Floats) -> None:
+        _kde_quantiles(counts, self._edges, self._centres, self.levels, self._gaussian, np.empty(_BINS + 1), quantiles)
+
+
+def table_learner(table: ErrorTable, cells: Ints, errors: Floats) -> Callable[[], None]:
+    """Each call updates the table with what these arrays then hold."""
+    add_errors = bind(_add, table._histograms, cells, errors, table._unit, table._refresh)
+    return partial(table._learn, add_errors, bind(_next_outdated, table._histograms.fresh, table.sizes, table._refresh))
+
+
+@kernel
+def _next_outdated(fresh: Ints, sizes: Ints, refresh: float, start: int) -> int:
+    for cell in range(start, len(sizes)):
+        if fresh[cell] > refresh * sizes[cell]:
+            return cell
+    return _NO_SUCH_CELL
 
 
 @kernel
@@ -132,16 +151,20 @@ def _invert(cdf: Floats, edges: Floats, level: float) -> float:
     return float(edges[edge - 1] + min(max(share, 0.0), 1.0) * (edges[edge] - edges[edge - 1]))
 
 
-@allocating_kernel
-def _kde_quantiles(counts: Ints, edges: Floats, centres: Floats, levels: Floats, gaussian: bool) -> Floats:
+@kernel
+def _kde_quantiles(
+    counts: Ints, edges: Floats, centres: Floats, levels: Floats, gaussian: bool, cdf: Floats, quantiles: Floats
+) -> None:
     """The quantiles at `levels` of a binned kernel density estimate (Silverman, 1986), in the errors' unit.
 
         F(x) = Σ countᵢ K((x − centreᵢ) / h) / n,    h = c · min(σ, IQR / 1.349) · n^(−1/5)
 
-    K is the kernel's distribution function. `counts` and `centres` are by bin, and `edges` has one more.
+    K is the kernel's distribution function. `counts` and `centres` are by bin. `edges`, and the room for F in `cdf`,
+    have one more.
     """
-    size, mean, mean_square = counts.sum(), 0.0, 0.0
-    cdf = np.zeros(_BINS + 1)
+    size, mean, mean_square, cdf[0] = 0, 0.0, 0.0, 0.0
+    for place in range(_BINS):
+        size += counts[place]
     for place in range(_BINS):
         share = counts[place] / size
         cdf[place + 1] = cdf[place] + share
@@ -162,7 +185,5 @@ def _kde_quantiles(counts: Ints, edges: Floats, centres: Floats, levels: Floats,
                 tail = 0.5 * math.erfc(u / math.sqrt(2.0)) if gaussian else 0.5 - 0.75 * u + 0.25 * u**3  # 1 − K(u)
                 cdf[edge] -= direction * tail * counts[place] / size
                 edge += direction
-    quantiles = np.empty(len(levels))
     for i in range(len(levels)):
         quantiles[i] = _invert(cdf, edges, levels[i])
-    return quantiles

@@ -1,6 +1,6 @@
 """Recursive Lasso with forgetting (Lv et al., 2021)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg.blas import dgemm
 
 from windcast_online.core.arrays import Floats, as_floats
+from windcast_online.core.binding import bind
 from windcast_online.core.state import Stateful
 from windcast_online.learners.lasso_kernels import (
     Descent,
@@ -30,7 +31,6 @@ class LassoBank(Stateful):
     ) -> None:
         """`penalty` is (model, target)."""
         n_models, n_targets = penalty.shape
-        self._descent = Descent(bool(standardise), float(tolerance), max_sweeps)
         self._block = block
         self.sums = LassoSums(
             coef=np.zeros((n_models, n_targets, n_features)),
@@ -46,7 +46,11 @@ class LassoBank(Stateful):
             pending=np.zeros(n_models, np.int64),
             decay=np.ones(n_models),
         )
-        self._support = Support.with_room(n_models, n_targets, 0)
+        self.x, self.y = np.zeros((n_models, n_features)), np.zeros((n_models, n_targets))
+        """The row to learn or to predict from."""
+        self.predictions = np.zeros(self.y.shape)
+        self._descend = bind(descend, self.sums, Descent(bool(standardise), float(tolerance), max_sweeps))
+        self._make_room(0)
 
     def deviations(self) -> tuple[Floats, Floats]:
         """The weighted standard deviations by (model, feature), and by (model, target)."""
@@ -54,37 +58,49 @@ class LassoBank(Stateful):
         feature_squares = self.sums.gram.diagonal(axis1=1, axis2=2) * self.sums.decay[:, None]
         return np.sqrt(feature_squares / weight), np.sqrt(self.sums.squares / weight)
 
-    def update(self, x: Floats, y: Floats, forgetting: float) -> None:
-        """Take (model, feature) and (model, target). A model none of whose targets is known skips the row."""
-        sums = self.sums
-        if not stage_row(sums, self._support, x, y, forgetting):
+    def update(self, forgetting: float) -> None:
+        """Learn from `x` and `y`. A model none of whose targets is known skips the row."""
+        if not self._stage_row(forgetting):
             return
-        for model in np.flatnonzero(sums.pending == self._block).tolist():
-            rows, decay = sums.rows[model], sums.decay[model]
-            _fold(sums.gram[model], rows, rows, decay)
-            _fold(sums.gradient[model], sums.residuals[model], rows, decay)
-            sums.pending[model], sums.decay[model] = 0, 1.0
-            descend(sums, model, self._descent)
-            self._list_support(model)
+        sums = self.sums
+        for model, pending in enumerate(sums.pending.tolist()):
+            if pending == self._block:
+                rows, decay = sums.rows[model], sums.decay[model]
+                _fold(sums.gram[model], rows, rows, decay)
+                _fold(sums.gradient[model], sums.residuals[model], rows, decay)
+                sums.pending[model], sums.decay[model] = 0, 1.0
+                self._descend(model)
+                self._update_support(model)
 
-    def predict(self, x: Floats) -> Floats:
-        """From (model, feature) to (model, target)."""
-        sums, predictions = self.sums, np.empty(self.sums.mean_y.shape)
-        predict_rows(x, self._support, sums.mean_x, sums.mean_y, np.empty(x.shape[1]), predictions)
+    def predict(self) -> None:
+        """From `x` to `predictions`."""
+        self._predict()
+
+    def predict_apart(self, x: Floats) -> Floats:
+        """From any (model, feature) to a new (model, target)."""
+        predictions = np.empty(self.y.shape)
+        self._predictor(x, predictions)()
         return predictions
 
     def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
         super().set_state(state)
         for model in range(len(self.sums.coef)):
-            self._list_support(model)
+            self._update_support(model)
 
-    def _list_support(self, model: int) -> None:
-        coef = self.sums.coef
-        if not list_support(coef, self._support, model):
-            most = int(np.count_nonzero(coef, axis=(1, 2)).max())
-            self._support = Support.with_room(coef.shape[0], coef.shape[1], 2 * most)
-            for each in range(len(coef)):
-                list_support(coef, self._support, each)
+    def _update_support(self, model: int) -> None:
+        if not self._list_support(model):
+            self._make_room(2 * int(np.count_nonzero(self.sums.coef, axis=(1, 2)).max()))
+            for each in range(len(self.x)):
+                self._list_support(each)
+
+    def _make_room(self, entries: int) -> None:
+        self._support = Support.with_room(len(self.x), self.y.shape[1], entries)
+        self._list_support = bind(list_support, self.sums.coef, self._support)
+        self._stage_row = bind(stage_row, self.sums, self._support, self.x, self.y)
+        self._predict = self._predictor(self.x, self.predictions)
+
+    def _predictor(self, x: Floats, out: Floats) -> Callable[[], None]:
+        return bind(predict_rows, x, self._support, self.sums.mean_x, self.sums.mean_y, np.empty(x.shape[1]), out)
 
 
 def _fold(total: Floats, left: Floats, right: Floats, decay: float) -> None:
@@ -146,7 +162,8 @@ class RecursiveLasso(Stateful):
     def update(self, x: ArrayLike, y: ArrayLike) -> None:
         """Learn from one row. A NaN feature stands at its mean, and a NaN target at its prediction."""
         x, y = as_floats(x, (self._n_features,), "x"), as_floats(y, (self._n_targets,), "y")
-        self._bank.update(x[None], y[None], float(self.forgetting))
+        self._bank.x[0], self._bank.y[0] = x, y
+        self._bank.update(self.forgetting)
 
     def predict(self, x: ArrayLike) -> Floats:
-        return self._bank.predict(as_floats(x, (self._n_features,), "x")[None]).ravel()
+        return self._bank.predict_apart(as_floats(x, (self._n_features,), "x")[None]).ravel()

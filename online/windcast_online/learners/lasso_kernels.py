@@ -148,7 +148,7 @@ def stage_row(sums: LassoSums, support: Support, x: Floats, y: Floats, forgettin
 
 
 @allocating_kernel
-def descend(sums: LassoSums, model: int, descent: Descent) -> None:
+def descend(sums: LassoSums, descent: Descent, model: int) -> None:
     """Coordinate descent on one model's targets, from their last solution.
 
         βⱼ ← soft(gⱼ + Gⱼⱼ βⱼ, λ sⱼ Σw) / Gⱼⱼ,    g ← g − Gⱼ Δβⱼ,    soft(z, t) = sign(z) max(|z| − t, 0)

@@ -1,11 +1,14 @@
 """A small neural network with a mean head and quantile heads, trained a batch at a time."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from windcast_online.core.arrays import Floats, Ints, Singles
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import allocating_kernel, kernel, kernel_part
 from windcast_online.core.state import Stateful
 
@@ -54,6 +57,14 @@ class AdamState(NamedTuple):
     second_moment: Singles
 
 
+class Activations(NamedTuple):
+    """By row: the output of each layer, or its error."""
+
+    first: Singles
+    second: Singles
+    heads: Singles
+
+
 class QuantileNetwork(Stateful):
     """Two ReLU layers under AdamW. Forecasts use a running average of the weights, which cancels the batches' noise.
 
@@ -79,22 +90,40 @@ class QuantileNetwork(Stateful):
             weights[:] = rng.normal(0, 1 / math.sqrt(len(weights)), weights.shape)  # LeCun's initialisation
         self._layers.head_bias[0, 1:] = start
         self._adam.averaged[:] = self._adam.weights
+        self._adamw = bind(_adamw, self._adam, self._gradient)
         self.batches = 0
 
+    def predictor(self, inputs: Singles, sites: Ints) -> tuple[Callable[[], None], Singles]:
+        """From (row, input) and each row's site, to a (row, head) that each call refills: the mean, then quantiles."""
+        activations = self._activations(len(inputs))
+        return bind(_forward, self._averaged_layers, inputs, sites, activations), activations.heads
+
     def predict(self, inputs: Singles, sites: Ints) -> Singles:
-        """From (row, input) and each row's site, to (row, head): the mean, and then each quantile."""
-        _, _, heads = _forward(self._averaged_layers, inputs, sites)
+        forward, heads = self.predictor(inputs, sites)
+        forward()
         return heads
 
-    def train(self, inputs: Singles, sites: Ints, targets: Singles) -> None:
-        """Take one step of AdamW on a batch. `targets` is (row, `N_TARGETS`)."""
-        _backward(self._layers, self._gradients, (inputs, sites, targets), self._levels)
+    def trainer(self, inputs: Singles, sites: Ints, targets: Singles) -> Callable[[], None]:
+        """Each call takes one step of AdamW on the batch that these then hold. `targets` is (row, `N_TARGETS`)."""
+        activations, errors = self._activations(len(inputs)), self._activations(len(inputs))
+        forward = bind(_forward, self._layers, inputs, sites, activations)
+        batch = inputs, sites, targets
+        backward = bind(_backward, self._layers, self._gradients, batch, self._levels, activations, errors)
+        return partial(self._train, forward, backward)
+
+    def _train(self, forward: Callable[[], None], backward: Callable[[], None]) -> None:
+        forward()
+        backward()
         self.batches += 1
         rate = _LEARNING_RATE * min(1.0, self.batches / _WARM_UP_BATCHES)
         step_size = rate * math.sqrt(1 - _BETA_2**self.batches)  # corrects the second moment's bias
         decay = 1 - rate * _WEIGHT_DECAY
         averaging = 1 / min(1 + self.batches / _BATCHES_PER_AVERAGED, _MAX_AVERAGED_BATCHES)
-        _adamw(self._adam, self._gradient, np.float32(step_size), np.float32(decay), np.float32(averaging))
+        self._adamw(np.float32(step_size), np.float32(decay), np.float32(averaging))
+
+    def _activations(self, rows: int) -> Activations:
+        width, n_heads = self._layers.head_weights.shape
+        return Activations(*(np.empty((rows, columns), np.float32) for columns in (width, width, n_heads)))
 
 
 def _as_parameters(flat: Singles, shapes: list[tuple[int, int]]) -> Parameters:
@@ -103,37 +132,44 @@ def _as_parameters(flat: Singles, shapes: list[tuple[int, int]]) -> Parameters:
 
 
 @allocating_kernel
-def _forward(layers: Parameters, inputs: Singles, sites: Ints) -> tuple[Singles, Singles, Singles]:
-    """h₁ = relu(x W₁ + b₁[site]),  h₂ = relu(h₁ W₂ + b₂),  heads = h₂ W₃ + b₃. Returns all three, by row."""
+def _forward(layers: Parameters, inputs: Singles, sites: Ints, out: Activations) -> None:
+    """h₁ = relu(x W₁ + b₁[site]),  h₂ = relu(h₁ W₂ + b₂),  heads = h₂ W₃ + b₃."""
     first_weights, site_bias, second_weights, second_bias, head_weights, head_bias = layers
-    first = np.dot(inputs, first_weights)
+    first, second, heads = out
+    np.dot(inputs, first_weights, first)
     for row in range(len(first)):
         site = sites[row]
         for j in range(first.shape[1]):
             first[row, j] = max(first[row, j] + site_bias[site, j], _ZERO)
-    second = np.dot(first, second_weights)
+    np.dot(first, second_weights, second)
     for row in range(len(second)):
         for j in range(second.shape[1]):
             second[row, j] = max(second[row, j] + second_bias[0, j], _ZERO)
-    heads = np.dot(second, head_weights)
+    np.dot(second, head_weights, heads)
     for row in range(len(heads)):
         for j in range(heads.shape[1]):
             heads[row, j] += head_bias[0, j]
-    return first, second, heads
 
 
 @kernel_part
-def _through_relu(error: Singles, activation: Singles, bias_rows: Ints, bias_gradient: Singles) -> None:
-    """δ ← δ · [h > 0], by (row, unit), and add each row of δ to the gradient of the bias that the row used."""
+def _through_relu(error: Singles, activation: Singles, sites: Ints, bias_gradient: Singles) -> None:
+    """δ ← δ · [h > 0], by (row, unit), and add each row of δ to the gradient of its site's bias, or the only one."""
     for row in range(len(error)):
-        bias = bias_rows[row]
+        bias = sites[row] if len(bias_gradient) > 1 else 0
         for j in range(error.shape[1]):
             error[row, j] = error[row, j] if activation[row, j] > 0 else _ZERO
             bias_gradient[bias, j] += error[row, j]
 
 
 @allocating_kernel
-def _backward(layers: Parameters, gradients: Parameters, batch: tuple[Singles, Ints, Singles], levels: Singles) -> None:
+def _backward(
+    layers: Parameters,
+    gradients: Parameters,
+    batch: tuple[Singles, Ints, Singles],
+    levels: Singles,
+    activations: Activations,
+    errors: Activations,
+) -> None:
     """Backpropagate the squared error of the mean μ, and the pinball loss of each quantile q at its level τ.
 
         ∂loss/∂μ = w (μ − y),    ∂loss/∂q = w ([q > y] − τ)    (Koenker and Bassett, 1978)
@@ -141,8 +177,8 @@ def _backward(layers: Parameters, gradients: Parameters, batch: tuple[Singles, I
     Each of the two has its own y and w. The loss is summed over the rows, and `gradients` must be zero before.
     """
     inputs, sites, targets = batch
-    first, second, heads = _forward(layers, inputs, sites)
-    head_error, head_bias_gradient = heads, gradients.head_bias  # The errors overwrite the heads.
+    (first, second, heads), (first_error, second_error, head_error) = activations, errors
+    head_bias_gradient = gradients.head_bias
     for row in range(len(heads)):
         head_error[row, 0] = targets[row, MEAN_WEIGHT] * (heads[row, 0] - targets[row, MEAN_TARGET])
         for j in range(len(levels)):
@@ -151,10 +187,10 @@ def _backward(layers: Parameters, gradients: Parameters, batch: tuple[Singles, I
         for j in range(heads.shape[1]):
             head_bias_gradient[0, j] += head_error[row, j]
     np.dot(second.T, head_error, gradients.head_weights)
-    second_error = np.dot(head_error, layers.head_weights.T)
-    _through_relu(second_error, second, np.zeros(len(sites), np.int64), gradients.second_bias)
+    np.dot(head_error, layers.head_weights.T, second_error)
+    _through_relu(second_error, second, sites, gradients.second_bias)
     np.dot(first.T, second_error, gradients.second_weights)
-    first_error = np.dot(second_error, layers.second_weights.T)
+    np.dot(second_error, layers.second_weights.T, first_error)
     _through_relu(first_error, first, sites, gradients.site_bias)
     np.dot(inputs.T, first_error, gradients.first_weights)
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from windcast_online.core.arrays import Bytes, Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.curves import Curve, Curves, nudge, value_at
 from windcast_online.core.settings import Layout
@@ -44,7 +45,8 @@ class PowerCurve(Stateful):
 
     _learned = ("mean", "variance", "_cells", "_points", "_steps")
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, readings: Floats, power: Floats, flags: Bytes) -> None:
+        """Of each step's `readings` (site, signal), and each site's `power` as a share of capacity."""
         sites, self._cleaning = layout.n_sites, layout.settings.cleaning
         prior_mean, prior_variance = typical_curve(_SPEEDS, layout.is_power), np.full(len(_SPEEDS), _PRIOR_VARIANCE)
         self.mean = Curves(sites, prior_mean, _SPACING, memory=_MEMORY, trust=_PRIOR_VISITS)
@@ -53,15 +55,16 @@ class PowerCurve(Stateful):
         self._points = np.zeros(sites)
         self._fade = layout.settings.forgetting() ** _FADE_EVERY
         self._steps = 0
+        arrays = readings, power, (self.mean.parts, self.variance.parts), (self._cells, self._points), flags
+        self._flag_outliers, self._learn = bind(_flag_outliers, *arrays), bind(_learn, *arrays)
 
-    def update(self, readings: Floats, power: Floats, flags: Bytes, learn: bool = True) -> None:
-        """Add to the `flags` of the sites that have both wind speed and `power`, and with `learn`, learn from them."""
-        curves, grid = (self.mean.parts, self.variance.parts), (self._cells, self._points)
+    def update(self, learn: bool) -> None:
+        """Add to the flags of the sites that have both wind speed and power, and with `learn`, learn from them."""
         if self._cleaning:
-            _flag_outliers(readings, power, curves, grid, flags)
+            self._flag_outliers()
         if not learn:
             return
-        _learn(readings, power, curves, grid, flags)
+        self._learn()
         self._steps += 1
         if self._steps % _FADE_EVERY == 0:
             self._cells *= self._fade

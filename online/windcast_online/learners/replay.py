@@ -1,12 +1,13 @@
 """A replay buffer: a bounded memory of past rows for the network to learn from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from windcast_online.core.arrays import Floats, Ints, Singles, State
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.state import Stateful, entry, exported
 
@@ -48,13 +49,13 @@ class Replay(Stateful):
     def __len__(self) -> int:
         return int(self._counters[_HELD])
 
-    def add(self, inputs: Singles, sites: Ints, targets: Singles, share: float) -> None:
-        """Keep a random `share` of the rows whose last target, their weight, is above zero."""
-        _add(self._rows, self._counters, (inputs, sites, targets), share)
+    def adder(self, inputs: Singles, sites: Ints, targets: Singles, share: float) -> Callable[[], None]:
+        """Each call keeps a random `share` of the rows whose last target, their weight, is above zero."""
+        return bind(_add, self._rows, self._counters, (inputs, sites, targets), share)
 
-    def draw(self, inputs: Singles, sites: Ints, targets: Singles) -> None:
-        """Fill a batch with random rows."""
-        _draw(self._rows, self._counters, self._noise, (inputs, sites, targets))
+    def drawer(self, inputs: Singles, sites: Ints, targets: Singles) -> Callable[[], None]:
+        """Each call fills this batch with random rows."""
+        return bind(_draw, self._rows, self._counters, self._noise, (inputs, sites, targets))
 
     def get_state(self) -> State:
         return super().get_state() | {name: exported(rows[: len(self)]) for name, rows in self._rows._asdict().items()}
@@ -77,7 +78,7 @@ def _random(counters: Ints) -> float:
 
 @kernel
 def _add(stored: StoredRows, counters: Ints, batch: tuple[Singles, Ints, Singles], share: float) -> None:
-    """See `Replay.add`. An input x is stored as round(32 x), clipped to a byte."""
+    """See `Replay.adder`. An input x is stored as round(32 x), clipped to a byte."""
     stored_inputs, stored_sites, stored_targets = stored
     inputs, sites, targets = batch
     capacity = len(stored_inputs)

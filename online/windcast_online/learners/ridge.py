@@ -1,12 +1,15 @@
 """Recursive ridge regression with forgetting."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dposv
 
 from windcast_online.core.arrays import Floats, Ints, as_floats
+from windcast_online.core.binding import bind
 from windcast_online.core.state import Stateful
 from windcast_online.learners.ridge_kernels import BLOCK, NormalEquations, accumulate, penalised_system, predict_gated
 
@@ -53,23 +56,35 @@ class RidgeBank(Stateful):
         self._steps = 0
         self._refit_at = 1
 
-    def update(self, x: Floats, gate: Floats, y: Floats, weight: Floats, forgetting: float) -> bool:
-        """Take (model, row, feature) and three arrays of (model, row), and return whether `coef` was refitted."""
+    def learner(self, x: Floats, gate: Floats, y: Floats, weight: Floats) -> Callable[[float], bool]:
+        """Of (model, row, feature) and three arrays of (model, row).
+
+        Called with a forgetting factor, it learns what they then hold, and returns whether `coef` was refitted.
+        """
+        return partial(self._learn, bind(accumulate, self._sums, (x, gate, y, weight), self._columns))
+
+    def predictor(self, x: Floats, gate: Floats, out: Floats) -> Callable[[], None]:
+        """From (model, row, feature) and each row's gate position, to `out` (model, row)."""
+        return bind(predict_gated, self.coef, x, self._columns, gate, out)
+
+    def update(self, x: Floats, gate: Floats, y: Floats, weight: Floats, forgetting: float) -> None:
+        self.learner(x, gate, y, weight)(forgetting)
+
+    def predict(self, x: Floats, gate: Floats) -> Floats:
+        out = np.empty(gate.shape)
+        self.predictor(x, gate, out)()
+        return out
+
+    def _learn(self, add_rows: Callable[[float, bool], None], forgetting: float) -> bool:
         # New rows gain weight in place of old ones losing it, which spares a pass over the sums.
         self._gain /= forgetting
         self._steps += 1
         refit = self._steps >= self._refit_at
-        accumulate(self._sums, (x, gate, y, weight), self._columns, self._gain, refit)
+        add_rows(self._gain, refit)
         if refit:
             self._refit_at = self._steps + min(self._refit_every, 1 + self._steps // _AGE_PER_REFIT)
             self._refit()
         return refit
-
-    def predict(self, x: Floats, gate: Floats) -> Floats:
-        """From (model, row, feature) and each row's gate position, to (model, row)."""
-        out = np.empty(gate.shape)
-        predict_gated(self.coef, x, self._columns, gate, out)
-        return out
 
     def _refit(self) -> None:
         """Solve (Z'WZ + diag(penalty)) β = Z'Wy for each model, by Cholesky factorisation."""

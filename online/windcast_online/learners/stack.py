@@ -1,8 +1,11 @@
 """A forgetting ridge stack (Qin et al., 2021)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from windcast_online.core.arrays import Floats
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel
 from windcast_online.core.state import Stateful
 from windcast_online.learners.ridge import RidgeBank
@@ -26,17 +29,21 @@ class Stack(Stateful):
             np.arange(n_members + 1), penalty, variance_floor=_VARIANCE_FLOOR, refit_every=_REFIT_EVERY
         )
 
-    def update(self, members: Floats, outcome: Floats, weight: Floats, forgetting: float) -> None:
-        """Take forecasts by (horizon, site, member), and what followed them."""
-        centred, residual = np.empty((*outcome.shape, len(self._basis) + 1)), np.empty(outcome.shape)
-        _centre(members, outcome, centred, residual)
-        if self._bank.update(centred, np.zeros(outcome.shape), residual, weight, forgetting):
-            self.weights[:] = self._basis[:, -1] + self._bank.coef @ self._basis.T
+    def learner(self, members: Floats, outcome: Floats, weight: Floats) -> Callable[[float], None]:
+        """Of forecasts by (horizon, site, member), and what followed them. It takes a forgetting factor."""
+        centred, residual = np.zeros((*outcome.shape, len(self._basis) + 1)), np.zeros(outcome.shape)
+        centre = bind(_centre, members, outcome, centred, residual)
+        regress = self._bank.learner(centred, np.zeros(outcome.shape), residual, weight)
 
-    def predict(self, members: Floats) -> Floats:
-        stacked = np.zeros(members.shape[:2])
-        _weigh(members, self.weights, stacked)
-        return stacked
+        def learn(forgetting: float) -> None:
+            centre()
+            if regress(forgetting):
+                self.weights[:] = self._basis[:, -1] + self._bank.coef @ self._basis.T
+
+        return learn
+
+    def predictor(self, members: Floats, out: Floats) -> Callable[[], object]:
+        return bind(_weigh, members, self.weights, out)
 
 
 @kernel
@@ -58,8 +65,9 @@ def _centre(members: Floats, outcome: Floats, centred: Floats, residual: Floats)
 
 @kernel
 def _weigh(members: Floats, weights: Floats, out: Floats) -> None:
-    """out += Σₘ wₘ fₘ by (horizon, site), from (horizon, site, member) and (horizon, member)."""
+    """out = Σₘ wₘ fₘ by (horizon, site), from (horizon, site, member) and (horizon, member)."""
     for h in range(members.shape[0]):
         for site in range(members.shape[1]):
+            out[h, site] = 0.0
             for member in range(members.shape[2]):
                 out[h, site] += weights[h, member] * members[h, site, member]

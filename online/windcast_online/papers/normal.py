@@ -11,9 +11,8 @@ from windcast_online.learners.kde import ErrorTable
 class NormalTable(ErrorTable):
     """The quantiles of a normal distribution with the mean and variance of each cell's errors."""
 
-    def _estimate_quantiles(self, counts: Ints) -> Floats:
+    def _estimate_quantiles(self, counts: Ints, quantiles: Floats) -> None:
         shares = counts / counts.sum()
         mean = shares @ self._centres
         variance = max(shares @ self._centres**2 - mean**2, 0.0)
-        quantiles: Floats = mean + math.sqrt(variance) * ndtri(self.levels)
-        return quantiles
+        quantiles[:] = mean + math.sqrt(variance) * ndtri(self.levels)

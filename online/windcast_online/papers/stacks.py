@@ -1,5 +1,8 @@
 """The other ways to combine members: their plain mean, and the second stage of Qin et al."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from windcast_online.core.arrays import Floats
@@ -19,9 +22,11 @@ class Mean(Stateful):
     def update(self, members: Floats, outcome: Floats, weight: Floats, forgetting: float) -> None:
         """Take forecasts by (horizon, site, member), and what followed them."""
 
-    def predict(self, members: Floats) -> Floats:
-        combined: Floats = (members @ self.weights[..., None])[..., 0]
-        return combined
+    def learner(self, members: Floats, outcome: Floats, weight: Floats) -> Callable[[float], None]:
+        return partial(self.update, members, outcome, weight)
+
+    def predictor(self, members: Floats, out: Floats) -> Callable[[], object]:
+        return partial(np.matmul, members, self.weights[..., None], out[..., None])
 
 
 class DailyRidge(Mean):

@@ -55,11 +55,12 @@ class WeatherMapping(Stateful):
         self._replay = Replay(min(_MEMORY, sites * 24 * LONGEST_DAYS), np.full(n_inputs, _JITTER), 4)
         self._kept_share = min(_KEPT_PER_HOUR / sites, 1.0)
         self._rows_per_hour, self._credit = max(_PASSES * sites * self._kept_share, _FEWEST_ROWS), 0.0
-        self._batch = (
+        batch = (
             np.zeros((_BATCH, n_inputs), np.float32),
             np.zeros(_BATCH, np.int64),
             np.zeros((_BATCH, 4), np.float32),
         )
+        self._draw, self._train = self._replay.drawer(*batch), self._network.trainer(*batch)
         # By target hour and site: the inputs; then the consensus, the ridge's forecast and the scale.
         self._rows = np.zeros((hours.ahead, sites, self._inputs.size + 3), np.float32)
         self._targets = np.full(hours.ahead, NEVER)
@@ -100,12 +101,12 @@ class WeatherMapping(Stateful):
         error, size = (outcome - base) / scale, scale / _TYPICAL_SCALE
         beyond = [beyond_bound(value, self._top) for value in outcome.tolist()]
         targets = np.column_stack([error, weight * size**2, error + beyond, weight * size]).astype(np.float32)
-        self._replay.add(self._network_inputs(inputs, value, base), np.arange(len(rows)), targets, self._kept_share)
+        self._replay.adder(self._network_inputs(inputs, value, base), np.arange(len(rows)), targets, self._kept_share)()
         # A small memory is gone over less, or the network would learn it by heart.
         self._credit += min(self._rows_per_hour, len(self._replay) / _RUN_IN_HOURS) * weight.mean()
         for _ in range(int(self._credit // _BATCH)):
-            self._replay.draw(*self._batch)
-            self._network.train(*self._batch)
+            self._draw()
+            self._train()
         self._credit %= _BATCH
 
     def _network_inputs(self, inputs: Floats, value: Floats, base: Floats) -> np.typing.NDArray[np.float32]:

@@ -171,3 +171,23 @@ def test_an_expert_that_fails_in_a_prediction_is_left_out_and_kept(model, monkey
     assert np.isfinite(model.predict([without(WARM, 0)]).quantiles).all()
     assert bits(model) == before
     assert "left out of a prediction" in caplog.text
+
+
+def test_a_prediction_that_is_refused_halfway_changes_nothing(model):
+    before = bits(model)
+    with pytest.raises(ValueError, match="not after the last step"):
+        model.predict([without(WARM + 1, 0), without(WARM)])
+    assert bits(model) == before
+    model.step(WARM * STEP, VALUES[WARM])
+    assert bits(model) != before
+
+
+def test_a_forecast_keeps_its_values_when_the_model_goes_on(model):
+    def values_of(forecast):
+        return [array.tobytes() for array in (*forecast[:6], forecast.ages, forecast.outcome, forecast.record)]
+
+    forecasts = [model.step(WARM * STEP, VALUES[WARM]), model.predict([without(WARM + 1, 0)])]
+    before = list(map(values_of, forecasts))
+    model.step((WARM + 1) * STEP, NOTHING)
+    model.revise(WARM * STEP, VALUES[0])
+    assert list(map(values_of, forecasts)) == before

@@ -48,6 +48,7 @@ def test_the_stack_starts_at_the_average_and_moves_to_the_better_member():
     for _ in range(400):
         signal = rng.normal(size=(1, 10))
         members = np.stack([signal, rng.normal(size=(1, 10))], -1)
-        stack.update(members, signal + rng.normal(0, 0.3, (1, 10)), np.ones((1, 10)), 0.999)
+        stack.learner(members, signal + rng.normal(0, 0.3, (1, 10)), np.ones((1, 10)))(0.999)
     assert stack.weights == pytest.approx(np.array([[1.0, 0.0]]), abs=0.03)
-    assert stack.predict(members) == pytest.approx(signal, abs=0.1)
+    stack.predictor(members, stacked := np.empty((1, 10)))()
+    assert stacked == pytest.approx(signal, abs=0.1)

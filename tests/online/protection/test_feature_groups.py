@@ -4,20 +4,27 @@ import pytest
 
 from tests.online.protection.farms import FARMS, rmse_of
 from windcast_online import features
-from windcast_online.farm.ensemble import Ensemble
+from windcast_online.features.builder import FeatureBuilder
+from windcast_online.features.weather import WeatherFeatures
 
 GROUPS = {group.__name__.rpartition(".")[2]: (*group.DIFFERENCES, *group.PLAIN) for group in features._GROUPS}
 
 
 def zero(monkeypatch, names):
-    step, columns = Ensemble.step, features.columns(*names)
+    update, columns = FeatureBuilder.update, features.columns(*names)
+    guide = WeatherFeatures.update
 
-    def zero_and_step(ensemble, present, values):
-        values = values.copy()
-        values[..., columns] = 0.0
-        return step(ensemble, present, values)
+    def update_and_zero(builder, *arguments):
+        update(builder, *arguments)
+        builder.values[..., columns] = 0.0
 
-    monkeypatch.setattr(Ensemble, "step", zero_and_step)
+    def guide_and_zero(group, weather):
+        guide(group, weather)
+        for name in set(names) & set(GROUPS["weather"]):
+            group._rows[name] = 0.0
+
+    monkeypatch.setattr(FeatureBuilder, "update", update_and_zero)
+    monkeypatch.setattr(WeatherFeatures, "update", guide_and_zero)
 
 
 def test_every_feature_is_in_one_group():
