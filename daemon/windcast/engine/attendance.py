@@ -36,8 +36,8 @@ class Attendance:
         self._limit = math.inf if farm.out_after == "never" else math.ceil(farm.out_after / farm.step_seconds)
         first_series = {series.site: row for row, series in reversed([*enumerate(rows.series)])}
         self._series = [first_series[site.name] for site in sites]
-        self._places = rows.places[self._series]
         # These are lists, as NumPy's operators would cost a small farm a twentieth of its step.
+        self._places = rows.places[self._series].tolist()
         self._low, self._high = rows.low[self._series].tolist(), rows.high[self._series].tolist()
         self._distrusted = [math.nan] * len(sites)
         self._silence, self._known = np.zeros(len(sites), np.int64), np.zeros(len(sites), np.bool_)
@@ -55,7 +55,7 @@ class Attendance:
     def record_trust(self, values: Floats, hindsight: Forecasts) -> None:
         """Take what the model made of the step that was recorded last."""
         trusted = hindsight.actual.tolist()
-        for site, own in enumerate(values.take(self._places).tolist()):
+        for site, own in enumerate(map(values.item, self._places)):
             if not math.isnan(own):
                 self._distrusted[site] = own if math.isnan(trusted[self._series[site]]) else math.nan
 
@@ -81,7 +81,7 @@ class Attendance:
         self._all_present = False
 
     def _present(self, values: Floats) -> list[bool]:
-        sites = zip(self._low, values.take(self._places).tolist(), self._high, self._distrusted, strict=True)
+        sites = zip(self._low, map(values.item, self._places), self._high, self._distrusted, strict=True)
         return [low <= own <= high and own != distrusted for low, own, high, distrusted in sites]
 
     def _roster(self, silence: NDArray[np.int64], known: Bools) -> Presence:

@@ -34,16 +34,14 @@ from windcast_online.host import (
 )
 
 _TARGETS: tuple[Target, ...] = ("power", "wind_speed")
-_READINGS, _SUMMARIES = ([COLUMN[name] for name in names] for names in (SIGNALS, SUMMARIES))
+_READINGS, _SUMMARIES = (np.array([COLUMN[name] for name in names]) for names in (SIGNALS, SUMMARIES))
 
 
 class _Model(NamedTuple):
     forecaster: Forecaster
     sites: Ints
     """Rows of a step."""
-    readings: Ints
-    summaries: Ints
-    """Places in a step's flattened values, by site and signal."""
+    step_shape: tuple[int, int]
 
 
 def fingerprint(config: Config) -> str:
@@ -83,7 +81,7 @@ class Engine:
     def revise(self, step: Step) -> None:
         """Take late values of a learned step, for use in later lags. Steps beyond the lags are ignored."""
         for model in self._models.values():
-            model.forecaster.revise(step.start, step.values.take(model.readings))
+            model.forecaster.revise(step.start, step.values[model.sites][:, _READINGS])
 
     def advance(self, step: Step, counted: Bools | None = None) -> Forecasts:
         """Learn from a step that is later than all before it, and forecast from it. Any gap costs a bounded time."""
@@ -184,16 +182,22 @@ class Engine:
 
 def _open_step(model: _Model, step: Step, weather: Mapping[str, Floats], day: bool) -> OpenStep:
     own_weather = {name: values[:, _as_slice(model.sites)] for name, values in weather.items()} if weather else None
-    summaries = step.values.take(model.summaries)
-    summaries_or_none = summaries if _any_known(summaries) else None
-    return OpenStep(step.start, step.values.take(model.readings), own_weather, day, summaries_or_none)
+    if step.values.shape != model.step_shape:
+        raise ValueError(f"a step's values have shape {step.values.shape}, not {model.step_shape}")
+    readings, summaries = np.empty((len(model.sites), len(SIGNALS))), np.empty((len(model.sites), len(SUMMARIES)))
+    _pick(step.values, model.sites, _READINGS, readings)
+    has_summaries = _pick(step.values, model.sites, _SUMMARIES, summaries)
+    return OpenStep(step.start, readings, own_weather, day, summaries if has_summaries else None)
 
 
 @kernel
-def _any_known(values: Floats) -> bool:
+def _pick(values: Floats, rows: Ints, columns: Ints, picked: Floats) -> bool:
+    """Returns whether any is known."""
     known = False
-    for value in values.flat:
-        known |= not math.isnan(value)
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            picked[i, j] = values[rows[i], columns[j]]
+            known |= not math.isnan(picked[i, j])
     return known
 
 
@@ -229,5 +233,4 @@ def _model(config: Config, target: Target) -> _Model:
         reach=config.reach_steps,
         settings=Settings(**config.model.model_dump(exclude={"preset"})),
     )
-    starts = len(COLUMN) * rows[:, None]
-    return _Model(forecaster, rows, starts + _READINGS, starts + _SUMMARIES)
+    return _Model(forecaster, rows, (len(config.sites), len(COLUMN)))

@@ -34,6 +34,8 @@ class SeriesRows:
         self.low, self.high = np.array(ranges).T * [one.capacity or 1.0 for one in series]
         """What is possible."""
         self._none_out = np.zeros(len(series), np.bool_)
+        self._listed_places = self.places.tolist()
+        self._reported: tuple[list[bool], Bools] = [], self._none_out
 
     def summed(self, counted: Bools | None) -> Bools | None:
         """Which power sites add up to the farm, given the sites that count. None is all of them."""
@@ -59,10 +61,14 @@ class SeriesRows:
         return out
 
     def reported(self, step: Step) -> Bools:
-        reported = [*map(math.isfinite, step.values.take(self.places).tolist())]
-        if total := self.total:
-            reported[total] = reported[2 * total + 1] = any(reported[:total])
-        return np.frombuffer(bytearray(reported), np.bool_)  # Quicker than `np.array`.
+        """Mostly the same array as for the step before."""
+        finite = [*map(math.isfinite, map(step.values.item, self._listed_places))]
+        if finite != self._reported[0]:
+            reported = np.array(finite)
+            if total := self.total:
+                reported[total] = reported[2 * total + 1] = reported[:total].any()
+            self._reported = finite, reported
+        return self._reported[1]
 
     def rounded(self, values: Floats) -> Floats:
         """Values of the first series, with those on the first axis, as they are published."""

@@ -19,7 +19,10 @@ class WeatherSupply(NamedTuple):
     """The start of the last step that each source covers."""
     set_aside: Sequence[str]
     sites_without: Sequence[str]
+    dropped: int
+    """Values, in all, for which there was no room..."""
     dropped_at: float
+    """...and when that last happened."""
 
 
 def weather_faults(farm: FarmConfig, origin: int, supply: WeatherSupply, scheduled_until: float) -> Iterator[Symptom]:
@@ -49,7 +52,7 @@ def _messages(farm: FarmConfig, origin: int, supply: WeatherSupply, scheduled_un
             found = f"{_subject(name)} has been no better than the farm's long mean for days, and is set aside"
             yield f"{found}. Check its values, units and times, and report any curtailment."
     if supply.dropped_at > origin - DAY:
-        yield "Weather has been dropped for want of room. Send fewer sources or points."
+        yield f"Weather has been dropped for want of room ({supply.dropped:,} values). Send fewer sources or points."
 
 
 def _subject(source: str) -> str:

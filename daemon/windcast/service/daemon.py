@@ -14,7 +14,7 @@ from windcast.core.errors import WindcastError
 from windcast.core.plurals import counted
 from windcast.engine.forecasts import Forecasts
 from windcast.mqtt.embedded import embedded_broker
-from windcast.service.allocator import return_large_blocks
+from windcast.service.memory import return_large_blocks
 from windcast.service.service import Service
 from windcast.web import serve_http
 from windcast.web.monitor import STALL_SECONDS

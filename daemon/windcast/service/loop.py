@@ -16,6 +16,7 @@ from windcast.mqtt.link import Link
 from windcast.mqtt.publisher import Publisher
 from windcast.service.announcer import Announcer
 from windcast.service.linger import Linger
+from windcast.service.memory import release_idle_memory
 from windcast.service.pipeline import Pipeline
 from windcast.service.rehearsal import Rehearsal
 from windcast.steps.clocks import Now
@@ -32,6 +33,7 @@ RELEARN_SECONDS = 2.0
 _POLL_SECONDS = 0.05
 _ROUND_SECONDS = 0.2
 _SURVEY_SECONDS = 1.0
+_RELEASE_SECONDS = 300.0
 
 
 class Loop:
@@ -49,18 +51,22 @@ class Loop:
         self._announcer = Announcer(pipeline, monitor, on_forecasts)
         self._publisher = Publisher(config, pipeline.journal, link)
         self._batch: list[Message] = []
-        self._linger, self._survey_at = Linger(), 0.0
+        self._linger, self._survey_at, self._release_at = Linger(), 0.0, 0.0
         self._connects = self._sessions_lost = 0
         self._reviewed = False
         link.remember(pipeline.journal.database.get("subscriptions", []))
 
     def run(self, stop: threading.Event) -> None:
         with_weather = bool(self._config.weather or next(self._pipeline.journal.weather.after(START), None))
+        release_idle_memory()
         with closing(Rehearsal(self._config.farm.clock == "wall", with_weather)) as rehearsal:
             self._wait_for_model(rehearsal, stop)
             busy = True
             try:
                 while not stop.is_set():
+                    if self._pipeline.forecasting.ready and time.monotonic() >= self._release_at:
+                        self._release_at = time.monotonic() + _RELEASE_SECONDS
+                        release_idle_memory()
                     self._link.poll(0 if busy or self._link.inbox else _POLL_SECONDS)
                     busy = self._round()
                     if not self._pipeline.forecasting.ready and not rehearsal.is_alive():

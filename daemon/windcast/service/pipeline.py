@@ -114,7 +114,8 @@ class Pipeline:
             origin, book = model.timeline.origin * self._seconds, model.engine.weather
             reach = book.reach(origin)
             set_aside = model.engine.sources_set_aside(reach)
-            supply = WeatherSupply(reach, set_aside, book.sites_without(origin), book.dropped_at)
+            dropped = sum(book.dropped.values())
+            supply = WeatherSupply(reach, set_aside, book.sites_without(origin), dropped, book.dropped_at)
             symptoms += weather_faults(self._config.farm, origin, supply, model.desk.weather_needed())
             symptoms += map(plan_fault, model.desk.planner.contradicted())
             status.weather_reach = {source: end - origin for source, end in reach.items()}

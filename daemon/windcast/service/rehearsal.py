@@ -10,8 +10,8 @@ from windcast.engine.timeline import Learned, Timeline
 from windcast.scoring.live import LiveScores
 from windcast.steps.builder import steps_from
 
-_STEPS, _WEATHER_FROM = 46, 32
-_SITES = [f"T{number}" for number in range(32)]  # with so many rows, the network trains within those steps
+_STEPS, _WEATHER_FROM = 96, 84
+_SITES = [f"T{number}" for number in range(8)]  # with so many rows, the network trains within those steps
 _FARM = {
     "farm": {"name": "rehearsal", "step": 600, "horizons": [1, 2], "patience": 1200},
     "sites": [{"name": name, "capacity": 1000} for name in _SITES],

@@ -63,7 +63,9 @@ class OnlineDictionary(Stateful):
 
     def encode(self, y: ArrayLike) -> Floats:
         """The code of a vector, in which NaN is missing."""
-        return sparse_code(self.atoms, as_floats(y, (len(self.atoms),), "y"), self._graph, self._penalties)
+        code = np.empty(self.atoms.shape[1])
+        sparse_code(self.atoms, as_floats(y, (len(self.atoms),), "y"), self._graph, self._penalties, code)
+        return code
 
     def reconstruct(self, y: ArrayLike) -> Floats:
         return self.atoms @ self.encode(y)

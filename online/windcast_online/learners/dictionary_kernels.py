@@ -51,7 +51,7 @@ def _laplacian(vector: Floats, graph: Graph, out: Floats) -> None:
 
 
 @allocating_kernel
-def sparse_code(atoms: Floats, y: Floats, graph: Graph, penalties: CodePenalties) -> Floats:
+def sparse_code(atoms: Floats, y: Floats, graph: Graph, penalties: CodePenalties, code: Floats) -> None:
     """Minimise ½ s'Gs − c's over s ≥ 0, by projected coordinate descent from zero.
 
         G = D'MD + l2 · I + smoothing · D'LD,    c = D'My − l1
@@ -76,7 +76,8 @@ def sparse_code(atoms: Floats, y: Floats, graph: Graph, penalties: CodePenalties
                 gradient[i] += atom[row] * y[row]
             for j in range(n_atoms):
                 gram[i, j] += factor * atoms[row, j]
-    code = np.zeros(n_atoms)
+    for i in range(n_atoms):
+        code[i] = 0.0
     for _ in range(_MAX_SWEEPS):
         largest = 0.0
         for i in range(n_atoms):
@@ -88,7 +89,6 @@ def sparse_code(atoms: Floats, y: Floats, graph: Graph, penalties: CodePenalties
                 largest = max(largest, abs(change))
         if largest < _CODE_TOLERANCE:
             break
-    return code
 
 
 @kernel
