@@ -5,6 +5,7 @@ import io
 from collections.abc import Callable
 from typing import NamedTuple
 
+import joblib
 import numpy as np
 import pytest
 
@@ -103,11 +104,21 @@ def test_every_public_model_and_expert_is_covered():
     assert set(LIGHT_EXPERTS) <= set(EXPERTS)
 
 
-@every_model
-def test_a_deep_copy_continues_bit_for_bit_and_leaves_the_original_alone(subject):
+def through_joblib(model):
+    """Unlike `deepcopy`, it makes two arrays of one that is held twice."""
+    joblib.dump(model, file := io.BytesIO())
+    file.seek(0)
+    return joblib.load(file)
+
+
+@pytest.mark.parametrize(
+    ("name", "copy_of"), [*((name, copy.deepcopy) for name in SUBJECTS), ("RecursiveLasso", through_joblib)]
+)
+def test_a_copy_continues_bit_for_bit_and_leaves_the_original_alone(name, copy_of):
+    subject = SUBJECTS[name]
     data, model = hard_times(200), subject.make()
     list(outputs(subject, model, data[:100]))
-    state, twin = model.get_state(), copy.deepcopy(model)
+    state, twin = model.get_state(), copy_of(model)
     of_twin = list(outputs(subject, twin, data[100:], 100))
     assert same_state(model.get_state(), state)
     np.testing.assert_equal(list(outputs(subject, model, data[100:], 100)), of_twin)

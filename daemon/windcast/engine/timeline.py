@@ -162,7 +162,8 @@ class Timeline:
                 yield from self._issue(moment)
 
     def _pass(self, time: float) -> Iterator[Event]:
-        yield from self._revise(time)
+        if self._revise_at < math.inf:
+            yield from self._revise(time)
         if (due := self._deadlines.due(time)) > self.origin > BEFORE_ALL:
             yield from self._move_to(due, time)
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGE_BYTES, _SPARE_BYTES = 1 << 20, 4 << 20
-# A read-only mapping of the compiler, and how much of it the loader has changed.
-_COMPILER = re.compile(rb"^(\w+)-(\w+) r-.p [^\n]*/libllvmlite\.so\n(?:[A-Z][^\n]*\n)*?Anonymous: +(\d+)", re.MULTILINE)
+_MAPPING = re.compile(r"^(\w+)-(\w+) (\S+) .*/libllvmlite\.so\n((?:[A-Z].*\n)*)", re.MULTILINE)
+_CHANGED = re.compile(r"^(Anonymous|Swap): +[1-9]", re.MULTILINE)
 
 
 def return_large_blocks() -> None:
@@ -25,7 +25,11 @@ def release_idle_memory() -> None:
     with suppress(AttributeError, OSError):
         libc = ctypes.CDLL(None)
         libc.malloc_trim(ctypes.c_size_t(0))
-        for first, last, changed in _COMPILER.findall(Path("/proc/self/smaps").read_bytes()):
-            if not int(changed):  # A changed page would go back to what the file has.
-                start, end = int(first, 16), int(last, 16)
-                libc.madvise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), mmap.MADV_DONTNEED)
+        for start, end in _as_in_the_compilers_file(Path("/proc/self/smaps").read_text(errors="replace")):
+            libc.madvise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), mmap.MADV_DONTNEED)
+
+
+def _as_in_the_compilers_file(smaps: str) -> list[tuple[int, int]]:
+    """Any page that differs would be lost. The loader writes to the last read-only mapping, so that is always kept."""
+    read_only = [mapping for mapping in _MAPPING.findall(smaps) if mapping[2] in ("r--p", "r-xp")]
+    return [(int(start, 16), int(end, 16)) for start, end, _, sizes in read_only[:-1] if not _CHANGED.search(sizes)]

@@ -25,7 +25,7 @@ def rehearse(with_weather: bool, should_stop: Callable[[], bool] = lambda: False
     # The last site misses steps, T1 has a limit and readings come twice a step, so that every branch runs.
     limits = {"T1": {"power_limit": 300.0}}
     readings = [
-        Reading(600.0 * step + second, site, {"power": 20.0 * step, "wind_speed": 5 + step / 9} | limits.get(site, {}))
+        Reading(600.0 * step + second, site, {"power": 10.0 * step, "wind_speed": 5 + step / 9} | limits.get(site, {}))
         for step in range(_STEPS)
         for second in (0, 300)
         for site in (_SITES if step % 16 else _SITES[:-1])

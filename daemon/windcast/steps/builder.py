@@ -1,9 +1,8 @@
 """Gathers readings into steps. When a step is sealed is for the caller to say: a file's order, or a clock."""
 
 import math
+from array import array
 from collections.abc import Callable, Iterable, Iterator
-from itertools import starmap
-from struct import Struct
 
 import numpy as np
 
@@ -11,12 +10,11 @@ from windcast.config import Config
 from windcast.core.records import Reading, Step
 from windcast.core.signals import TABLE
 from windcast.core.times import BEFORE_ALL
-from windcast.steps.cells import Combiner
+from windcast.steps.cells import Combiner, Record
 from windcast.steps.holds import Holds
 from windcast.steps.packing import CARRIED, Cell, merge, pack
 
-NO_RECORD = [math.nan] * len(TABLE)
-_ROW = Struct(f"{len(TABLE)}d")
+NO_RECORD = array("d", [math.nan] * len(TABLE))
 
 
 class StepBuilder:
@@ -35,7 +33,7 @@ class StepBuilder:
         # A logger that stamps a record as it writes it is a moment past the interval's end.
         self._slack = 0.0 if self.instant else self.seconds / 20
         self._changes: dict[int, list[Reading]] = {}
-        self._records: dict[int, dict[str, list[float]]] = {}
+        self._records: dict[int, dict[str, Record]] = {}
 
     @property
     def outvoted(self) -> int:
@@ -79,7 +77,7 @@ class StepBuilder:
             self.keep(number, site, time, entry)
         return True
 
-    def record(self, number: int, site: str, cell: Cell) -> list[float]:
+    def record(self, number: int, site: str, cell: Cell) -> Record:
         start = number * self.seconds
         return self._combiners[site].record(cell, (start, start + self.seconds) if self.instant else None)
 
@@ -124,7 +122,7 @@ class StepBuilder:
             records.get(site) or self.record(number, site, cells[site]) if site in cells else NO_RECORD
             for site in self._combiners
         ]
-        table = np.frombuffer(bytearray().join(starmap(_ROW.pack, rows)))  # Three times as fast as `np.array`.
+        table = np.frombuffer(bytearray().join(rows))  # Several times as fast as `np.array`.
         return Step(number * self.seconds, table.reshape(len(rows), -1)), cells
 
 

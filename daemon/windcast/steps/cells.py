@@ -1,9 +1,11 @@
 """One site's readings within one step, combined into a record as the signal table says."""
 
 import math
+from array import array
 from collections import defaultdict
 from collections.abc import Sequence
 from operator import itemgetter, mul, sub
+from typing import TypeAlias
 
 from windcast.config.farm import SiteConfig
 from windcast.core.signals import COLUMN, TABLE
@@ -11,13 +13,15 @@ from windcast.steps.packing import CARRIED, Cell, header_of, layout_of
 from windcast_online.host import RECENT_PARTS, SUMMARIES, SUMMARISED
 
 Span = tuple[float, float]
+Record: TypeAlias = "array[float]"
+"""A value per column of a step, or NaN."""
 
 _COMBINE = [signal.combine for signal in TABLE.values()]
 _SUMMARY_COLUMNS = {
     COLUMN[signal]: [COLUMN[name] for name in SUMMARIES if name.startswith(signal)] for signal in SUMMARISED
 }
 _PARTIAL = COLUMN["partial"]
-_EMPTY_RECORD = [0.0 if column == _PARTIAL else math.nan for column in range(len(TABLE))]
+_EMPTY_RECORD = array("d", [0.0 if column == _PARTIAL else math.nan for column in range(len(TABLE))])
 # Beyond this a value is rubbish, and a sum of such values could overflow.
 _HUGE = 1e100
 
@@ -34,12 +38,9 @@ class Combiner:
             for signal, scale in zip(TABLE.values(), scales, strict=True)
         ]
 
-    def record(self, cell: Cell, span: Span | None) -> list[float]:
-        """A value per column of a step, or NaN.
-
-        Held values are weighted by how long they stood within `span`. Without one they only fill in for absent signals.
-        """
-        row = _EMPTY_RECORD.copy()
+    def record(self, cell: Cell, span: Span | None) -> Record:
+        """Held values are weighted by how long they stood in `span`. Without one they only stand in for absent ones."""
+        row = _EMPTY_RECORD[:]
         if len(cell) == 1:
             (entry,) = cell.values()
             layout, columns, _ = layout_of(header_of(entry))
@@ -52,7 +53,7 @@ class Combiner:
             self._combine(column, sorted(samples, key=itemgetter(0)), span if held else None, row)
         return row
 
-    def _combine(self, column: int, samples: list[tuple[float, float]], span: Span | None, row: list[float]) -> None:
+    def _combine(self, column: int, samples: list[tuple[float, float]], span: Span | None, row: Record) -> None:
         if span:
             edges = [*(min(max(time, span[0]), span[1]) for time, _ in samples), span[1]]
             # Each value gets the seconds for which it stood in place of its time.

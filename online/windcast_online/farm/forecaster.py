@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from threading import RLock
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from windcast_online.core.arrays import Bools, Floats, Ints, State
 from windcast_online.core.context import Rolling
@@ -64,6 +65,7 @@ class Forecaster(Versioned, Rolling):
 
         `reach` is the number of steps that `trajectory` covers.
         """
+        of_a_subclass = set(vars(self))
         if reach < 0:
             raise ValueError("reach must not be negative")
         layout = checked_layout(
@@ -75,18 +77,18 @@ class Forecaster(Versioned, Rolling):
             coordinates=coordinates,
             settings=settings or Settings(),
         )
-        self._blank = partial(
-            type(self),
-            layout.names,
-            step_seconds=step_seconds,
-            capacities=layout.units if layout.is_power else None,
-            horizons=layout.horizons.tolist(),
-            quantiles=tuple(quantiles),
-            coordinates=layout.coordinates,
-            ramp=ramp,
-            settings=layout.settings,
-            reach=reach,
-        )
+        self._arguments: dict[str, Any] = {
+            "sites": layout.names,
+            "step_seconds": step_seconds,
+            "capacities": layout.units if layout.is_power else None,
+            "horizons": layout.horizons.tolist(),
+            "quantiles": tuple(quantiles),
+            "coordinates": layout.coordinates,
+            "ramp": ramp,
+            "settings": layout.settings,
+            "reach": reach,
+        }
+        self._lock = RLock()  # A prediction runs in place and is rolled back, which no other call may see.
         self._leads = Leads.of(layout, reach)
         self._layout = layout = replace(layout, horizons=self._leads.anchors)
         self._index = _BEFORE_ALL
@@ -102,13 +104,27 @@ class Forecaster(Versioned, Rolling):
         self._ranges = Ranges(layout, self._leads, situation)
         self._assembler = ForecastAssembler(layout, screened, history.ages, len(horizons), self._published, ramp)
         self._everyone = Counted.of(layout, np.ones(layout.n_sites, np.bool_))
+        self._own = {"_own", *vars(self)} - of_a_subclass
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> tuple[dict[str, Any], State, dict[str, Any]]:
         """A copy is a new model with this one's state, as the stages are bound to each other's arrays."""
-        return self._blank, (), self.get_state()
+        with self._lock:
+            added = {name: value for name, value in vars(self).items() if name not in self._own}
+            return self._arguments, self.get_state(), added
 
-    def __setstate__(self, state: State) -> None:
+    def __setstate__(self, copied: tuple[dict[str, Any], State, dict[str, Any]]) -> None:
+        arguments, state, added = copied
+        Forecaster.__init__(self, **arguments)
+        vars(self).update(added)
         self.set_state(state)
+
+    def get_state(self) -> State:
+        with self._lock:
+            return super().get_state()
+
+    def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
+        with self._lock:
+            super().set_state(state)
 
     @property
     def weather_leads(self) -> Ints:
@@ -123,11 +139,13 @@ class Forecaster(Versioned, Rolling):
     @property
     def limited(self) -> Bools:
         """The sites that have reported `power_limit` or `available` in a learned step."""
-        return self._screen.curtailment.reported.copy()
+        with self._lock:
+            return self._screen.curtailment.reported.copy()
 
     def sources_set_aside(self, names: Iterable[str]) -> list[str]:
         """Those of these weather sources that are not used, having lately been no better than the sites' long means."""
-        return self._ranges.sources_set_aside(sorted(names))
+        with self._lock:
+            return self._ranges.sources_set_aside(sorted(names))
 
     def step(
         self,
@@ -147,13 +165,14 @@ class Forecaster(Versioned, Rolling):
         `summaries` is (site, entry of `SUMMARIES`). `counted` says for each site whether it is part of the total.
         Steps may be skipped, at no cost. After a MemoryError or an OSError, go back to a saved state.
         """
-        return self._forecast([OpenStep(time, readings, weather, day, summaries)], counted)
+        with self._lock:
+            return self._forecast([OpenStep(time, readings, weather, day, summaries)], counted)
 
     def predict(self, steps: Sequence[OpenStep], *, counted: ArrayLike | None = None) -> Forecast:
         """Forecast from the last of these `steps`, which ascend from after the last learned one. Changes nothing."""
         if not steps:
             raise ValueError("there must be a step to forecast from")
-        with self.looking_ahead():
+        with self._lock, self.looking_ahead():
             forecast = self._forecast(steps, counted)
             stages = self._ranges.issuing_intervals()
             if any(stage.issued_from_estimates for stage in stages):
@@ -169,7 +188,8 @@ class Forecaster(Versioned, Rolling):
             raise ValueError("a trajectory needs a forecast from a Forecaster that was given a reach")
         if not all(0 <= site < self._layout.n_sites for site in sites):
             raise ValueError(f"sites must be numbers from 0 to {self._layout.n_sites - 1}")
-        return forecast._trajectory(sites)
+        with self._lock:
+            return forecast._trajectory(sites)
 
     def remember(self, forecast: Forecast | Floats) -> None:
         """Take a result of `predict`, or its `record`, to calibrate the intervals by the age of their data.
@@ -178,19 +198,22 @@ class Forecaster(Versioned, Rolling):
         """
         record = forecast.record if isinstance(forecast, Forecast) else forecast
         if np.size(record):
-            self._ranges.remember(record)
+            with self._lock:
+                self._ranges.remember(record)
 
     def revise(self, time: float, readings: ArrayLike) -> None:
         """Take late readings of an earlier step, for use in later lags."""
-        lag = self._index - int(time // self._layout.step_seconds)
-        self._history.revise(lag, self._screen.late_values(checked_readings(self._layout, readings)))
+        with self._lock:
+            lag = self._index - int(time // self._layout.step_seconds)
+            self._history.revise(lag, self._screen.late_values(checked_readings(self._layout, readings)))
 
     def close(self) -> None:
         """End the worker processes of the experts that have them. The model can still be used, and closed again."""
         self._ranges.close()
 
     def diagnostics(self) -> Diagnostics:
-        return self._ranges.diagnostics()
+        with self._lock:
+            return self._ranges.diagnostics()
 
     def _forecast(self, steps: Sequence[OpenStep], counted: ArrayLike | None) -> Forecast:
         counted_sites = checked_counted(self._layout, counted, self._everyone)

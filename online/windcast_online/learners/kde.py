@@ -82,7 +82,7 @@ class ErrorTable(Stateful):
         cells = np.ascontiguousarray(cells, np.int64)
         if cells.ndim != 1:
             raise ValueError("cells must be a list")
-        table_learner(self, cells, as_floats(errors, cells.shape, "errors"))()
+        table_learner(self, cells, as_floats(errors, cells.shape, "errors"), once=True)()
 
     def _learn(self, add_errors: Callable[[], int], next_outdated: Callable[[int], int]) -> None:
         if not (outdated := add_errors()):
@@ -98,10 +98,13 @@ class ErrorTable(Stateful):
         _kde_quantiles(counts, self._edges, self._centres, self.levels, self._gaussian, np.empty(_BINS + 1), quantiles)
 
 
-def table_learner(table: ErrorTable, cells: Ints, errors: Floats) -> Callable[[], None]:
+def table_learner(table: ErrorTable, cells: Ints, errors: Floats, *, once: bool = False) -> Callable[[], None]:
     """Each call updates the table with what these arrays then hold."""
-    add_errors = bind(_add, table._histograms, cells, errors, table._unit, table._refresh)
-    return partial(table._learn, add_errors, bind(_next_outdated, table._histograms.fresh, table.sizes, table._refresh))
+    given = partial if once else bind
+    add_errors = given(_add, table._histograms, cells, errors, table._unit, table._refresh)
+    return partial(
+        table._learn, add_errors, given(_next_outdated, table._histograms.fresh, table.sizes, table._refresh)
+    )
 
 
 @kernel

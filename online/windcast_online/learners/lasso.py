@@ -1,6 +1,6 @@
 """Recursive Lasso with forgetting (Lv et al., 2021)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ class LassoBank(Stateful):
     ) -> None:
         """`penalty` is (model, target)."""
         n_models, n_targets = penalty.shape
+        self._descent = Descent(bool(standardise), float(tolerance), max_sweeps)
         self._block = block
         self.sums = LassoSums(
             coef=np.zeros((n_models, n_targets, n_features)),
@@ -49,8 +50,15 @@ class LassoBank(Stateful):
         self.x, self.y = np.zeros((n_models, n_features)), np.zeros((n_models, n_targets))
         """The row to learn or to predict from."""
         self.predictions = np.zeros(self.y.shape)
-        self._descend = bind(descend, self.sums, Descent(bool(standardise), float(tolerance), max_sweeps))
         self._make_room(0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy binds its own kernels, as not every way of copying keeps arrays shared."""
+        return {name: value for name, value in vars(self).items() if not callable(value)}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes)
+        self._bind()
 
     def deviations(self) -> tuple[Floats, Floats]:
         """The weighted standard deviations by (model, feature), and by (model, target)."""
@@ -79,7 +87,7 @@ class LassoBank(Stateful):
     def predict_apart(self, x: Floats) -> Floats:
         """From any (model, feature) to a new (model, target)."""
         predictions = np.empty(self.y.shape)
-        self._predictor(x, predictions)()
+        predict_rows(x, *self._model(), predictions)
         return predictions
 
     def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
@@ -95,12 +103,17 @@ class LassoBank(Stateful):
 
     def _make_room(self, entries: int) -> None:
         self._support = Support.with_room(len(self.x), self.y.shape[1], entries)
+        self._bind()
+
+    def _bind(self) -> None:
+        self._descend = bind(descend, self.sums, self._descent)
         self._list_support = bind(list_support, self.sums.coef, self._support)
         self._stage_row = bind(stage_row, self.sums, self._support, self.x, self.y)
-        self._predict = self._predictor(self.x, self.predictions)
+        self._predict = bind(predict_rows, self.x, *self._model(), self.predictions)
 
-    def _predictor(self, x: Floats, out: Floats) -> Callable[[], None]:
-        return bind(predict_rows, x, self._support, self.sums.mean_x, self.sums.mean_y, np.empty(x.shape[1]), out)
+    def _model(self) -> tuple[Support, Floats, Floats, Floats]:
+        """What `predict_rows` takes between its rows and its results."""
+        return self._support, self.sums.mean_x, self.sums.mean_y, np.empty(self.x.shape[1])
 
 
 def _fold(total: Floats, left: Floats, right: Floats, decay: float) -> None:

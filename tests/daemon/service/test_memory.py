@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+from windcast.service import memory
+
 pytestmark = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
 
 PROLOGUE = """
@@ -41,3 +43,13 @@ del blocks[::2]
 print(megabytes("RssAnon"))
 """)
     assert after < before + 5
+
+
+def test_pages_that_may_differ_from_the_file_are_never_released():
+    def mapping(number, access, anonymous=0, swap=0, name="libllvmlite.so"):
+        sizes = f"Rss:  8 kB\nAnonymous:  {anonymous} kB\nSwap:  {swap} kB\nSwapPss:  0 kB\n"
+        return f"{number}000-{number + 1}000 {access} 00000000 fe:00 1    /lib/{name}\n{sizes}"
+
+    clean, changed = [mapping(1, "r--p"), mapping(2, "r-xp")], [mapping(3, "r--p", 4), mapping(4, "r--p", swap=4)]
+    others = [mapping(5, "r--p"), mapping(6, "rw-p"), mapping(7, "r-xp", name="libc.so")]
+    assert memory._as_in_the_compilers_file("".join(clean + changed + others)) == [(0x1000, 0x2000), (0x2000, 0x3000)]

@@ -1,5 +1,9 @@
 """Forecasts from steps that are not complete, and what `remember` learns from them."""
 
+import copy
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -191,3 +195,29 @@ def test_a_forecast_keeps_its_values_when_the_model_goes_on(model):
     model.step((WARM + 1) * STEP, NOTHING)
     model.revise(WARM * STEP, VALUES[0])
     assert list(map(values_of, forecasts)) == before
+
+
+def test_threads_that_predict_at_once_get_the_same_forecast_and_see_the_same_state(model):
+    before, steps = bits(model), [without(WARM, 0)]
+    expected, interval = model.predict(steps).point, sys.getswitchinterval()
+
+    def is_undisturbed(_):
+        return np.array_equal(model.predict(steps).point, expected) and bits(model) == before
+
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            assert all(pool.map(is_undisturbed, range(30)))
+    finally:
+        sys.setswitchinterval(interval)
+
+
+def test_a_copy_of_a_subclass_keeps_its_attributes():
+    class Named(Forecaster):
+        def __init__(self, name):
+            self.name = name
+            super().__init__([name], step_seconds=STEP)
+            self.notes = ["new"]
+
+    twin = copy.deepcopy(Named("mast"))
+    assert (type(twin), twin.name, twin.notes) == (Named, "mast", ["new"])
