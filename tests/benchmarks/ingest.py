@@ -2,7 +2,8 @@
 
     python -m tests.benchmarks.ingest [rate] [latency] [load]
 
-rate     Both drain the same queued messages, in turns. The daemon also decodes, journals and syncs them.
+rate     Both drain the same queued messages, in turns. The daemon also decodes, journals and syncs them, and has
+         two weather sources and a day-ahead schedule.
 latency  A step's last record is sent, and a subscriber waits for its last forecast. The bare client, given the same
          message, only publishes as many ready-made ones of the same size.
 load     `windcast run` with a trained state, two weather sources, a day-ahead schedule and a message a second from each
@@ -33,6 +34,7 @@ from windcast.mqtt.client import make_client
 from windcast.service.service import Service
 
 SITES = 134
+SOURCES = ("first", "second")
 HISTORY = 300
 FULL_MEMORY = 3200
 """Steps after which the short-range networks' memories are full."""
@@ -43,6 +45,10 @@ def trained_farm(folder, port, extra="", steps=HISTORY, **keys):
     farm = write_farm(folder, steps, SITES, dropouts=False, extra=sections(port) + extra, **keys)
     windcast("train", farm.config_path, farm.telemetry_path, "--weather", farm.weather_path, check=True)
     return farm
+
+
+def day_ahead(gate):
+    return f'[[schedules]]\nname = "day_ahead"\nperiod = "15min"\ngate = "{gate}"\n'
 
 
 def sample(topics, site, moment, chance):
@@ -84,7 +90,7 @@ def drain_daemon(config_path, total):
 
 
 def rate(folder, broker, seconds=600, turns=3):
-    farm = trained_farm(folder, broker.port, sampling="instant")
+    farm = trained_farm(folder, broker.port, day_ahead("12:00"), sampling="instant")
     topics, chance, results = Topics("windcast", farm.config.farm.name), random.Random(0), []
     with (
         Daemon(farm.config_path, farm.config.http.port) as daemon,
@@ -95,6 +101,7 @@ def rate(folder, broker, seconds=600, turns=3):
     for turn in range(turns):
         start = farm.readings[-1].time + 900 + turn * seconds
         with Peer(broker.port) as gateway:
+            gateway.send((topics.weather(None), weather_run(source, start, chance)) for source in SOURCES)
             gateway.send(
                 sample(topics, site, start + at, chance) for at in range(seconds) for site in farm.config.site_names
             )
@@ -188,13 +195,12 @@ def weather_run(source, now, chance):
 def load(folder, broker, seconds=1200):
     """Two whole steps in real time. The gate falls among them, if training takes under a quarter of an hour."""
     gate = time.strftime("%H:%M", time.gmtime(time.time() + 900))
-    schedule = f'[[schedules]]\nname = "day_ahead"\nperiod = "15min"\ngate = "{gate}"\n'
-    farm = trained_farm(folder, broker.port, schedule, FULL_MEMORY, sampling="instant", clock="wall")
+    farm = trained_farm(folder, broker.port, day_ahead(gate), FULL_MEMORY, sampling="instant", clock="wall")
     topics, chance, sites = Topics("windcast", farm.config.farm.name), random.Random(0), farm.config.site_names
     daemon = Daemon(farm.config_path, farm.config.http.port)
     with Peer(broker.port, topics.forecast("total", "power")) as gateway, daemon:
         daemon.wait_ready()
-        for source in ("first", "second"):
+        for source in SOURCES:
             gateway.send([(topics.weather(None), weather_run(source, time.time(), chance))])
         pid, began = daemon.process.pid, time.time()
         used, written = cpu_seconds(pid), bytes_written(pid)

@@ -1,5 +1,6 @@
 """What flows between the stages. Times are seconds since the epoch, UTC."""
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,18 @@ class Plan(NamedTuple):
     def cancels(self) -> bool:
         """It only takes back the earlier plan of its id."""
         return self.available is None and self.power_limit is None
+
+
+class ReadingColumns(NamedTuple):
+    """Readings in time order, none of them held, as arrays."""
+
+    times: NDArray[np.float64]
+    sites: NDArray[np.integer]
+    """Rows of a step."""
+    signals: dict[str, NDArray[np.float64]]
+    """Infinite where a reading does not have the signal."""
+    readings: Callable[[slice], Iterator[Reading]]
+    """Gives some of them one by one."""
 
 
 class Step(NamedTuple):

@@ -7,13 +7,13 @@ from pathlib import Path
 from windcast.config import Config
 from windcast.core.deadlines import MOMENT
 from windcast.core.errors import InputError
-from windcast.core.records import Delivery, Reading, WeatherPoint
+from windcast.core.records import Delivery, Reading, ReadingColumns, WeatherPoint
 from windcast.core.times import DAY, iso_time
 from windcast.health.problems import ProblemList
 from windcast.health.timing import TimingWatch
 from windcast.inputs.files import read_telemetry, read_weather
-from windcast.steps.builder import steps_from
 from windcast.steps.cell_store import RecentCells
+from windcast.steps.columns import steps_from_columns
 from windcast.steps.dispatcher import Dispatcher
 
 _RUN = 64
@@ -73,7 +73,8 @@ class History:
 
     def _punctual(self) -> Iterator[Delivery]:
         seconds = self._config.farm.step_seconds
-        return (Delivery(step.start + seconds, [step]) for step in steps_from(self._config, self._counted_readings()))
+        steps = steps_from_columns(self._config, self._counted_columns())
+        return (Delivery(step.start + seconds, [step]) for step in steps)
 
     def _as_arrived(self) -> Iterator[Delivery]:
         dispatcher, seconds = Dispatcher(self._config, RecentCells(), {}), self._config.farm.step_seconds
@@ -103,6 +104,11 @@ class History:
             self._waiting = next(self._points, None)
             if point.time > time - _WEATHER_EXPIRY:
                 yield point
+
+    def _counted_columns(self) -> Iterator[ReadingColumns]:
+        for batch in self._telemetry.columns():
+            yield batch
+            self._rows_read += len(batch.times)
 
     def _counted_readings(self) -> Iterator[Reading]:
         for reading in self._telemetry:

@@ -126,11 +126,18 @@ class StepBuilder:
         return Step(number * self.seconds, table.reshape(len(rows), -1)), cells
 
 
-def steps_from(config: Config, readings: Iterable[Reading]) -> Iterator[Step]:
-    """The steps of punctual readings, which are in time order. Steps without a record are skipped."""
+def steps_from(config: Config, readings: Iterable[Reading | Step]) -> Iterator[Step]:
+    """The steps of punctual readings, which are in time order. Steps without a record are skipped.
+
+    A step among them is whole, and keeps its place.
+    """
     builder = StepBuilder(config)
     current, time = BEFORE_ALL, math.nan
     for reading in readings:
+        if isinstance(reading, Step):
+            yield from (step for step, _ in builder.seal_through(current))
+            yield reading
+            continue
         if not reading.values:
             continue
         if reading.time != time:

@@ -3,14 +3,16 @@
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from operator import itemgetter, mul, sub
 from typing import TypeAlias
+
+import numpy as np
 
 from windcast.config.farm import SiteConfig
 from windcast.core.signals import COLUMN, TABLE
 from windcast.steps.packing import CARRIED, Cell, header_of, layout_of
-from windcast_online.host import RECENT_PARTS, SUMMARIES, SUMMARISED
+from windcast_online.host import RECENT_PARTS, SUMMARIES, SUMMARISED, Floats
 
 Span = tuple[float, float]
 Record: TypeAlias = "array[float]"
@@ -88,6 +90,14 @@ class Combiner:
             return impossible
         self.outvoted += len(impossible)
         return possible
+
+
+def lone_records(signals: Mapping[str, Floats], count: int) -> Floats:
+    """What `Combiner.record` gives for each of many readings that are alone in their cells."""
+    records = np.tile(_EMPTY_RECORD, (count, 1))
+    for signal, values in signals.items():
+        np.copyto(records[:, COLUMN[signal]], values, where=np.abs(values) < _HUGE)
+    return records
 
 
 def _by_column(cell: Cell) -> dict[int, tuple[list[tuple[float, float]], bool]]:

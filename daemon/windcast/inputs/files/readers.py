@@ -12,7 +12,7 @@ import numpy as np
 from windcast.config import Config
 from windcast.core.errors import InputError
 from windcast.core.plurals import counted
-from windcast.core.records import Reading, WeatherPoint
+from windcast.core.records import Reading, ReadingColumns, WeatherPoint
 from windcast.inputs.files.columns.plan import TablePlan, plan_tables
 from windcast.inputs.files.columns.signals import Chooser
 from windcast.inputs.files.conventions import DateOrders, date_orders
@@ -20,7 +20,7 @@ from windcast.inputs.files.convert import Converter
 from windcast.inputs.files.doubts import doubt_coverage, doubt_values
 from windcast.inputs.files.notes import Notes, quoted
 from windcast.inputs.files.overview import Overview
-from windcast.inputs.files.records import KEYS, Records, Repeats, merge, record_type, values_of
+from windcast.inputs.files.records import KEYS, Records, Repeats, columns_of, merge, record_type, values_of
 from windcast.inputs.files.rows import RowReader
 from windcast.inputs.files.sorting import Sorter
 from windcast.inputs.files.tables.formats import Formats
@@ -59,24 +59,33 @@ class _Files:
         self.notes = notes.lines()
         """What was skipped, assumed or doubted, for the user."""
 
-    def _parts(self) -> Iterator[tuple[Records, list[str | None]]]:
+    def _parts(self) -> Iterator[Records]:
         for piece in map(merge, self._pieces):
             for start in range(0, len(piece), _AT_A_TIME):
-                part = piece[start : start + _AT_A_TIME]
-                yield part, self._names[part["site"]].tolist()
+                yield piece[start : start + _AT_A_TIME]
 
 
 class TelemetryFiles(_Files):
     def __iter__(self) -> Iterator[Reading]:
-        make = partial(tuple.__new__, Reading)  # Twice as fast as calling the class.
-        for part, sites in self._parts():
-            arrivals = part["arrived"].tolist() if self.has_arrivals else repeat(None)
-            yield from map(make, zip(part["time"].tolist(), sites, values_of(part), repeat(False), arrivals))
+        for part in self._parts():
+            yield from self._readings(part, slice(None))
+
+    def columns(self) -> Iterator[ReadingColumns]:
+        """The same, some thousands at a time. Only for files without arrivals, as those are in the order of time."""
+        for part in self._parts():
+            yield ReadingColumns(part["time"], part["site"], columns_of(part), partial(self._readings, part))
+
+    def _readings(self, part: Records, rows: slice) -> Iterator[Reading]:
+        part, make = part[rows], partial(tuple.__new__, Reading)  # Twice as fast as calling the class.
+        sites = self._names[part["site"]].tolist()
+        arrivals = part["arrived"].tolist() if self.has_arrivals else repeat(None)
+        return map(make, zip(part["time"].tolist(), sites, values_of(part), repeat(False), arrivals))
 
 
 class WeatherFiles(_Files):
     def __iter__(self) -> Iterator[WeatherPoint]:
-        for part, sites in self._parts():
+        for part in self._parts():
+            sites = self._names[part["site"]].tolist()
             issued, sources = part["issued"].tolist(), map(self._sources.__getitem__, part["source"].tolist())
             arrived = part["arrived"].tolist() if self.has_arrivals else issued
             arrivals = [None if arrival == issue else arrival for arrival, issue in zip(arrived, issued, strict=True)]

@@ -36,8 +36,12 @@ def signals_of(records: Records) -> list[str]:
     return [name for name in fields_of(records) if name in QUANTITY]
 
 
+def columns_of(records: Records) -> dict[str, NDArray[np.float64]]:
+    return {signal: records[signal] for signal in signals_of(records) if signal not in COMPONENTS}
+
+
 def values_of(records: Records) -> list[dict[str, float]]:
-    columns = {signal: records[signal].tolist() for signal in signals_of(records) if signal not in COMPONENTS}
+    columns = {signal: column.tolist() for signal, column in columns_of(records).items()}
     if len(columns) == 1:
         ((signal, column),) = columns.items()
         found = [{signal: value} for value in column]
