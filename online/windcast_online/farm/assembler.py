@@ -63,11 +63,8 @@ class ForecastAssembler(Rolling):
         self._site_quantiles, self._total_quantiles = np.split(self._quantiles, [sites], 1)
         self._facts = np.zeros((FACTS, rows))
         self._site_facts = self._facts[:, :sites]
-        self._origin, self._ceiling, self._site_origin = (
-            self._facts[ORIGIN],
-            self._facts[CEILING],
-            self._site_facts[ORIGIN],
-        )
+        self._origin, self._ceiling = self._facts[ORIGIN], self._facts[CEILING]
+        self._site_origin = self._site_facts[ORIGIN]
         self.observe = bind(_observe, screened, history_ages, layout.top, self._ages, self._experience, self._facts)
         """Call it for each step, with the steps elapsed, whether or not a forecast is issued from it."""
 

@@ -188,4 +188,4 @@ def test_weather_that_was_dropped_is_a_problem_for_a_day(tmp_path, monkeypatch):
     monkeypatch.setattr("windcast.engine.weather.MAX_VALUES", 50)
     config = farm_config(tmp_path, 1, step="1h")
     said = weather_problems(config, messages_of(config, [], run_of(60)), 26)
-    assert ["want of room" in message for message in said] == [True] * 24 + [False] * 2
+    assert ["want of room (10 values)" in message for message in said] == [True] * 24 + [False] * 2

@@ -221,3 +221,13 @@ def test_a_copy_of_a_subclass_keeps_its_attributes():
 
     twin = copy.deepcopy(Named("mast"))
     assert (type(twin), twin.name, twin.notes) == (Named, "mast", ["new"])
+
+
+def test_a_network_that_fails_is_left_out_of_the_step_and_starts_afresh(model):
+    state = model.get_state()
+    state["ranges.blind.ensemble.network.network.averaged"][:] = np.nan
+    model.set_state(state)
+    forecasts = run(model, VALUES[WARM : WARM + 20], WARM)
+    assert np.isfinite(field(forecasts, "quantiles")).all()
+    assert model.diagnostics().resets == {"ridge": 0, "lasso": 0, "network": 1}
+    assert len(model.get_state()["ranges.blind.ensemble.network.replay.inputs"]) > 0

@@ -71,7 +71,7 @@ class TelemetryFiles(_Files):
             yield from self._readings(part, slice(None))
 
     def columns(self) -> Iterator[ReadingColumns]:
-        """The same, some thousands at a time. Only for files without arrivals, as those are in the order of time."""
+        """The same, some thousands at a time. Not for files with arrivals, which are not in the order of time."""
         for part in self._parts():
             yield ReadingColumns(part["time"], part["site"], columns_of(part), partial(self._readings, part))
 
