@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 
 import windcast_online as online
+from tests.online.protection.golden import simulate
 
 FOLDER = Path(__file__).with_name("states")
 LEARNED, CONTINUED = 100, 40  # rows
+FARM_STEPS = 720  # The state is saved in the middle of a limit.
 
 
 def _lasso(model, row):
@@ -62,6 +64,24 @@ def smallest_forecaster():
     return online.Forecaster(["mast"], step_seconds=600, horizons=[1], settings=settings)
 
 
+def farm_forecaster():
+    return online.Forecaster(
+        ["T0", "T1", "T2"],
+        step_seconds=600,
+        capacities=np.ones(3),
+        horizons=(1, 6),
+        quantiles=(0.1, 0.5, 0.9),
+        settings=online.Settings(error_window=100),
+        reach=12,
+    )
+
+
+def farm_steps(model, steps):
+    """Give the model these steps of the golden farm, with weather. Returns its quantiles from each."""
+    readings, weather = simulate()
+    return [model.step(600 * at, readings[at], weather[..., at + model.weather_leads]).quantiles for at in steps]
+
+
 def save(name, arrays):
     path = FOLDER / f"{name}-{version('windcast')}.npz"
     with path.open("xb") as file:
@@ -82,6 +102,10 @@ def main():
     forecaster = smallest_forecaster()
     forecaster.step(0, [7.0])
     save("Forecaster", forecaster.get_state())
+    forecaster = farm_forecaster()
+    farm_steps(forecaster, range(FARM_STEPS))
+    state = {f"state.{key}": array for key, array in forecaster.get_state().items()}
+    save("FarmForecaster", state | {"outputs": farm_steps(forecaster, range(FARM_STEPS, FARM_STEPS + CONTINUED))})
 
 
 if __name__ == "__main__":

@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 
 import windcast_online as online
-from tests.released.states import FOLDER, LEARNERS
+from tests.released.states import (
+    CONTINUED,
+    FARM_STEPS,
+    FOLDER,
+    LEARNERS,
+    farm_forecaster,
+    farm_steps,
+    smallest_forecaster,
+)
 from windcast_online.core.state import section
 
 SAVED = [path for name in LEARNERS for path in sorted(FOLDER.glob(f"{name}-*.npz"))]
@@ -27,3 +35,16 @@ def test_a_saved_learner_loads_whole_and_continues_as_it_did(path):
     restored = model.get_state()
     assert all(np.array_equal(restored[key], array) for key, array in state.items())
     assert np.array([step(model, row) for row in saved["rows"]]) == pytest.approx(saved["outputs"], abs=1e-6)
+
+
+def test_a_forecasters_state_of_its_first_step_loads():
+    model = smallest_forecaster()
+    model.set_state(dict(np.load(FOLDER / "Forecaster-0.2.0.npz")))
+    assert model.step(600, [np.nan]).point[0, 0] == pytest.approx(7.0, abs=0.5)
+
+
+def test_a_trained_forecasters_state_loads_and_continues_as_it_did():
+    model, saved = farm_forecaster(), dict(np.load(FOLDER / "FarmForecaster-0.2.0.npz"))
+    model.set_state(section(saved, "state"))
+    outputs = farm_steps(model, range(FARM_STEPS, FARM_STEPS + CONTINUED))
+    np.testing.assert_allclose(outputs, saved["outputs"], atol=2e-3)

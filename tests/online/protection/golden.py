@@ -11,7 +11,7 @@ from windcast_online import SIGNALS, WEATHER_SIGNALS, Forecaster, Settings
 from windcast_online.core.version import MODEL_VERSION
 
 RECORDED = Path(__file__).with_name("golden.npz")
-LAST_RELEASED_VERSION = 1
+LAST_RELEASED_VERSION = 2
 """Set it to `MODEL_VERSION` at a release. That version's forecasts are then final."""
 
 _STEPS, _KEPT_EVERY, _SITES = 1200, 20, 3
