@@ -30,6 +30,8 @@ class MqttConfig(Section):
     """false publishes nothing as retained, for a broker that does not allow it."""
     qos: int = Field(default=1, ge=0, le=1)
     """0 for a broker that allows no more. Messages can then be lost unnoticed."""
+    max_rate: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    """The most messages a second to send, for a broker that limits them. Unlimited by default."""
     username: str | None = None
     password: SecretStr | None = None
     """Best given as WINDCAST_MQTT__PASSWORD, or through password_file."""

@@ -78,6 +78,8 @@ class Connection:
         self.reason: ReasonCode | None = None
         """Why the connection was refused or ended, where that is known."""
         self.remark = ""
+        self.stalled = False
+        """The daemon ended it, as the broker had stopped confirming."""
 
     @property
     def age(self) -> float:

@@ -62,6 +62,10 @@ def explain_loss(mqtt: MqttConfig, reason: ReasonCode | None, remark: str, large
     return f"{lost}; if that repeats, check the network, and whether another daemon has the same [mqtt] client_id"
 
 
+def explain_stall(mqtt: MqttConfig) -> str:
+    return f"{_broker(mqtt)} has stopped confirming messages; if that repeats, check the network and [mqtt] max_rate"
+
+
 def explain_refused_filters(mqtt: MqttConfig, filters: list[str]) -> str:
     advice = "the embedded broker allows no space in a topic" if mqtt.embedded else "check its access rules"
     return f"the broker refused the subscription to {', '.join(filters)}; {advice}"

@@ -4,7 +4,7 @@ import logging
 
 from windcast.config.mqtt import MqttConfig
 from windcast.mqtt.connection import Connection
-from windcast.mqtt.explain import explain_loss, explain_lowered_filters, explain_refused_filters
+from windcast.mqtt.explain import explain_loss, explain_lowered_filters, explain_refused_filters, explain_stall
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +60,9 @@ class LinkHealth:
 
     def note_lost(self, connection: Connection) -> None:
         # Sizes and reasons may vary from one loss to the next, and it is still one problem.
-        if not self.flapping:
+        if connection.stalled and not self.flapping:
+            self.complain(explain_stall(self._mqtt))
+        elif not self.flapping:
             sending = connection.outbox.largest_in_flight
             self.complain(explain_loss(self._mqtt, connection.reason, connection.remark, sending))
         self._brief = self._brief + 1 if connection.age < BRIEF_SECONDS else 0

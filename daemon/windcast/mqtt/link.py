@@ -20,9 +20,10 @@ from windcast.core.topics import Topics
 from windcast.mqtt.client import make_client, session_id
 from windcast.mqtt.connection import Connection, Inbox, Message
 from windcast.mqtt.explain import explain_failure
+from windcast.mqtt.flight import Patience
 from windcast.mqtt.health import LinkHealth
 from windcast.mqtt.negotiation import Negotiator
-from windcast.mqtt.outbox import Outbox
+from windcast.mqtt.outbox import Outbox, Outgoing, Receipt
 from windcast.mqtt.payloads import OFFLINE, ONLINE
 from windcast.mqtt.retained import RetainedCopies
 from windcast.mqtt.session import BrokerSession
@@ -48,6 +49,8 @@ class Link:
         self._negotiator = Negotiator(config.mqtt, topics)
         self._health = LinkHealth(config.mqtt)
         self._copies = RetainedCopies()
+        self._patience = Patience()
+        self._receipts: list[Receipt] = []
         self._lock = threading.RLock()
         self._closing = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name=f"farm {config.farm.name}", daemon=True)
@@ -57,6 +60,22 @@ class Link:
     @property
     def connects(self) -> int:
         return self._session.connects
+
+    @property
+    def online(self) -> int | None:
+        """The number of the connection on which messages can be sent now. Each has a higher one than the last."""
+        with self._lock:
+            return self.connects if self.connection and self.connection.subscribed else None
+
+    @property
+    def resumed(self) -> bool:
+        """Whether the broker had kept the session when the present connection began."""
+        return (connection := self.connection) is not None and connection.resumed
+
+    @property
+    def room(self) -> int:
+        """How many more forecasts are welcome just now. Other messages always are."""
+        return connection.outbox.room if (connection := self.connection) else 0
 
     @property
     def sessions_lost(self) -> int:
@@ -113,10 +132,25 @@ class Link:
         """Send (topic, payload, retain), and return the last one's id. It is `unconfirmed` until the broker has it."""
         last = 0
         with self._writing():
-            for topic, payload, retain in messages:
-                last = connection.outbox.post(topic, payload, retain)
+            for message in messages:
+                last = connection.outbox.post(Outgoing(*message))
             connection.outbox.send()
         return last
+
+    def send(self, online: int, messages: Iterable[Outgoing]) -> None:
+        """Deliver on that connection, trying for as long as it lasts. What has no receipt when it ends is forgotten."""
+        with self._writing() as connection:
+            if connection and online == self.online:
+                for message in messages:
+                    connection.outbox.post(message)
+                connection.outbox.send()
+
+    def take_receipts(self) -> list[Receipt]:
+        """One for each message with a token that the link has finished with since the last call, in any order."""
+        with self._lock:
+            receipts = self._receipts.copy()
+            self._receipts.clear()
+        return receipts
 
     def reply(self, topic: str, payload: bytes) -> None:
         with self._writing() as connection, suppress(ValueError):
@@ -140,6 +174,10 @@ class Link:
                     self._lose(connection)
                 else:
                     if connection.client.socket() is None:
+                        self._lose(connection)
+                    elif connection.outbox.is_stalled and not self.inbox.full:
+                        self._patience.note_silence()
+                        connection.stalled = True
                         self._lose(connection)
                     else:
                         self._look_after(connection)
@@ -174,7 +212,15 @@ class Link:
         terms = self._negotiator.next_terms()
         try:
             client = make_client(self._mqtt, self._id)
-            connection = Connection(client, Outbox(client, terms, f"{self._topics.root}/forecast/"))
+            outbox = Outbox(
+                client,
+                terms,
+                f"{self._topics.root}/forecast/",
+                max_rate=self._mqtt.max_rate,
+                patience=self._patience,
+                on_receipt=self._receipts.append,
+            )
+            connection = Connection(client, outbox)
             client.user_data_set(connection)
             if terms.will:
                 client.will_set(self._topics.status, OFFLINE, terms.qos, terms.retain)

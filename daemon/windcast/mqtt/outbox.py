@@ -1,47 +1,83 @@
 """What one connection publishes, on the broker's terms, until the broker has it."""
 
+import heapq
 import logging
 import time
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from itertools import count
+from typing import NamedTuple
 
 from paho.mqtt.client import Client
+from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
+from windcast.mqtt.flight import Flight, Patience
+from windcast.mqtt.pace import Pace
 from windcast.mqtt.terms import BrokerTerms, packet_bytes, too_large
 
 log = logging.getLogger(__name__)
 
 MAX_REFUSED = 1000
 RETRY_SECONDS = 5.0
+_MIN_RATE = 10.0
 
 
-@dataclass(slots=True)
-class _Letter:
-    id: int
+class Outgoing(NamedTuple):
     topic: str
     payload: bytes
     retain: bool
+    token: Hashable = None
+    """Anything but None asks for a receipt."""
+
+
+class Receipt(NamedTuple):
+    token: Hashable
+    confirmed: bool
+    """False if the link gave up: the message is too large, or a newer one on its topic has taken its place."""
+
+
+@dataclass(slots=True, order=True)
+class _Letter:
+    """They sort in the order of sending."""
+
+    is_forecast: bool
+    id: int
+    message: Outgoing = field(compare=False)
+    losses: int = field(default=0, compare=False)
 
 
 class Outbox:
-    """A refused message is sent again until it is accepted, and later ones on its topic wait behind it.
+    """A refused or lost message is sent again until it is accepted. Later ones on a refused topic wait behind it.
 
-    Every forecast counts. On any other topic only the newest message does.
+    Every forecast counts. On any other topic only the newest message does, and it goes ahead of the forecasts.
     """
 
-    def __init__(self, client: Client, terms: BrokerTerms, forecast_topics: str) -> None:
+    def __init__(
+        self,
+        client: Client,
+        terms: BrokerTerms,
+        forecast_topics: str,
+        *,
+        max_rate: float | None = None,
+        patience: Patience | None = None,
+        on_receipt: Callable[[Receipt], None] = lambda _: None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
         self.terms = terms
         self.unconfirmed: set[int] = set()
         self.skipped = 0
         """Messages that were too large to send."""
-        self._client, self._forecast_topics = client, forecast_topics
+        self._client, self._forecast_topics, self._on_receipt, self._clock = client, forecast_topics, on_receipt, clock
+        self._pace = Pace(max_rate)
         self._ids = count(1)
         self._owed: dict[int, None] = {}
         """The unconfirmed forecasts, oldest first."""
         self._ready: list[_Letter] = []
-        self._flying: dict[int, _Letter] = {}
-        """By packet id."""
+        """A heap."""
+        self._flight: Flight[_Letter] = Flight(patience or Patience())
+        self._has_warned = False
+        self._newest_retained: dict[str, int] = {}
         self._refused: dict[str, list[_Letter]] = {}
         """By topic, oldest first. The list is empty while its only message is being tried again."""
         self._refusal = ""
@@ -49,17 +85,25 @@ class Outbox:
         self._retry_at = 0.0
         self._oversized: dict[str, str] = {}
         """By topic, why its latest message could not be sent."""
+        self._ignored: dict[int, str] = {}
+        """The topics of the messages that were lost more than once, by id."""
 
     @property
     def room(self) -> int:
-        """How many more messages are welcome just now."""
+        """How many more forecasts are welcome just now."""
         if self._refused and sum(map(len, list(self._refused.values()))) >= MAX_REFUSED:
             return 0
-        return max(0, self.terms.in_flight - len(self._flying) - len(self._ready))
+        return max(0, self.terms.in_flight - len(self._flight) - len(self._ready))
 
     @property
     def largest_in_flight(self) -> int:
-        return max((packet_bytes(each.topic, len(each.payload)) for each in self._flying.values()), default=0)
+        messages = (letter.message for letter in self._flight.items())
+        return max((packet_bytes(each.topic, len(each.payload)) for each in messages), default=0)
+
+    @property
+    def is_stalled(self) -> bool:
+        """The broker has stopped answering, and only a new connection can help."""
+        return self._flight.is_dead(self._clock())
 
     def has_delivered(self, last: int) -> bool:
         """Whether the broker has every forecast up to this id."""
@@ -73,65 +117,104 @@ class Outbox:
                 f"the broker refuses what the daemon publishes on {min(refused)}: {self._refusal}; "
                 "check its access rules and quotas"
             )
+        if any(topic.startswith(prefix) for topic in self._ignored.values()):
+            troubles.append("the broker keeps dropping messages; set [mqtt] max_rate to its limit on messages a second")
         return troubles
 
-    def post(self, topic: str, payload: bytes, retain: bool) -> int:
-        """Return the message's id. It is in `unconfirmed` until the broker has it, or can never take it."""
-        letter = _Letter(next(self._ids), topic, payload, retain)
-        if (size := packet_bytes(topic, len(payload))) > self.terms.packet_bytes:
+    def post(self, message: Outgoing) -> int:
+        """Return the message's id. It is in `unconfirmed` until it has its receipt."""
+        topic = message.topic
+        letter = _Letter(topic.startswith(self._forecast_topics), next(self._ids), message)
+        self.unconfirmed.add(letter.id)
+        if (size := packet_bytes(topic, len(message.payload))) > self.terms.packet_bytes:
             self._oversized.setdefault(topic, too_large(f"a message on {topic} has", size, self.terms.packet_bytes))
             self.skipped += 1
+            self._finish(letter, confirmed=False)
             return letter.id
         self._oversized.pop(topic, None)
-        self.unconfirmed.add(letter.id)
-        if topic.startswith(self._forecast_topics):
+        if letter.is_forecast:
             self._owed[letter.id] = None
         if topic in self._refused:
-            self._set_aside(letter)
+            self._hold(letter)
         else:
-            self._ready.append(letter)
+            heapq.heappush(self._ready, letter)
         return letter.id
 
     def send(self) -> None:
-        """Hand to the client what the broker's window has room for."""
-        if self._refused and (now := time.monotonic()) >= self._retry_at:
+        """Hand to the client what the broker's window and rate have room for."""
+        now = self._clock()
+        if self._refused and now >= self._retry_at:
             self._retry_at = now + RETRY_SECONDS
             self._give_up_on_denied_topics()
-            self._ready += [letters.pop(0) for letters in self._refused.values() if letters]
-        room = max(0, self.terms.in_flight - len(self._flying))
-        batch, self._ready = self._ready[:room], self._ready[room:]
-        for letter in batch:
-            sent = self._client.publish(letter.topic, letter.payload, self.terms.qos, letter.retain & self.terms.retain)
-            # At QoS 0 a message is done once it is written, which may be before `publish` returns.
-            if not self.terms.qos and not sent.rc and sent.is_published():
-                self._accept(letter)
-            else:
-                self._flying[sent.mid] = letter
+            for letters in self._refused.values():
+                if letters:
+                    heapq.heappush(self._ready, letters.pop(0))
+        if lost := [letter for letter in self._flight.take_lost(now) if letter.id in self.unconfirmed]:
+            self._send_again(lost)
+        if self._flight.wants_probe(now) and len(self._flight) < self.terms.in_flight:
+            self._publish(self._flight.items()[-1], now)
+        while self._ready and len(self._flight) < self.terms.in_flight and self._pace.take(now):
+            letter = heapq.heappop(self._ready)
+            if not letter.is_forecast and self._is_outdated(letter):
+                self._finish(letter, confirmed=False)
+            elif letter.id in self.unconfirmed:
+                self._publish(letter, now)
 
     def answer(self, packet_id: int, reason: ReasonCode) -> None:
-        if (letter := self._flying.pop(packet_id, None)) is None:
+        letter = self._flight.answer(packet_id, self._clock())
+        if letter is None or letter.id not in self.unconfirmed:
             return
         if not reason.is_failure:
             self._accept(letter)
             return
         if not self._refused:
-            self._retry_at = time.monotonic() + RETRY_SECONDS
+            self._retry_at = self._clock() + RETRY_SECONDS
         self._refusal = str(reason)
-        self._set_aside(letter)
+        self._hold(letter)
+
+    def _is_outdated(self, letter: _Letter) -> bool:
+        return self._newest_retained.get(letter.message.topic, 0) > letter.id
+
+    def _publish(self, letter: _Letter, now: float) -> None:
+        topic, payload, retain, _ = letter.message
+        # An older message must not replace the retained one.
+        if retain := retain and not self._is_outdated(letter):
+            self._newest_retained[topic] = letter.id
+        sent = self._client.publish(topic, payload, self.terms.qos, retain and self.terms.retain)
+        if sent.rc == MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:  # The packet id is still that of a lost message.
+            heapq.heappush(self._ready, letter)
+        elif not self.terms.qos and not sent.rc and sent.is_published():
+            self._accept(letter)  # At QoS 0 a message is done once it is written, which may be by now.
+        else:
+            self._flight.add(sent.mid, letter, now)
+
+    def _send_again(self, lost: list[_Letter]) -> None:
+        if self._pace.rate > _MIN_RATE and any(letter.losses for letter in lost):
+            self._pace.rate = max(_MIN_RATE, min(self._pace.rate, self.terms.in_flight) / 2)
+        if not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "the broker dropped messages, which are sent again; if it limits their rate, set [mqtt] max_rate"
+            )
+        for letter in lost:
+            letter.losses += 1
+            if letter.losses > 1:
+                self._ignored[letter.id] = letter.message.topic
+            heapq.heappush(self._ready, letter)
 
     def _accept(self, letter: _Letter) -> None:
-        if letter.id in self._owed:
+        if letter.is_forecast:
             self._newest_accepted = max(self._newest_accepted, letter.id)
-        self._forget(letter)
-        for other in self._refused.pop(letter.topic, ()):
-            other.retain &= other.id > letter.id  # An older message must not replace the retained one.
-            self._ready.append(other)
+        self._finish(letter, confirmed=True)
+        for other in self._refused.pop(letter.message.topic, ()):
+            heapq.heappush(self._ready, other)
 
-    def _set_aside(self, letter: _Letter) -> None:
-        letters = self._refused.setdefault(letter.topic, [])
-        letters.append(letter)
-        letters.sort(key=lambda each: each.id)
-        if letter.id not in self._owed:
+    def _hold(self, letter: _Letter) -> None:
+        letters = self._refused.setdefault(letter.message.topic, [])
+        if letter not in letters:
+            letters.append(letter)
+        letters.sort()
+        if not letter.is_forecast:
             self._keep_newest(letters)
 
     def _give_up_on_denied_topics(self) -> None:
@@ -144,9 +227,14 @@ class Outbox:
 
     def _keep_newest(self, letters: list[_Letter]) -> None:
         for letter in letters[:-1]:
-            self._forget(letter)
+            self._finish(letter, confirmed=False)
         del letters[:-1]
 
-    def _forget(self, letter: _Letter) -> None:
-        self.unconfirmed.discard(letter.id)
+    def _finish(self, letter: _Letter, *, confirmed: bool) -> None:
+        if letter.id not in self.unconfirmed:
+            return
+        self.unconfirmed.remove(letter.id)
         self._owed.pop(letter.id, None)
+        self._ignored.pop(letter.id, None)
+        if letter.message.token is not None:
+            self._on_receipt(Receipt(letter.message.token, confirmed))

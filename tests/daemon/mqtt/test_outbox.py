@@ -8,7 +8,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from windcast.mqtt import outbox as outbox_module
 from windcast.mqtt.connection import Message
-from windcast.mqtt.outbox import Outbox
+from windcast.mqtt.outbox import Outbox, Outgoing
 from windcast.mqtt.retained import MAX_SECONDS, RetainedCopies
 from windcast.mqtt.terms import BrokerTerms, packet_bytes
 
@@ -45,7 +45,7 @@ def prompt_retries(monkeypatch):
 def test_no_more_is_in_flight_than_the_broker_allows():
     broker = ScriptedBroker(in_flight=3)
     for number in range(7):
-        broker.outbox.post("forecast/a", b"%d" % number, True)
+        broker.outbox.post(Outgoing("forecast/a", b"%d" % number, True))
     for count in (3, 6, 7):
         broker.answer()
         assert len(broker.accepted) == count
@@ -55,7 +55,7 @@ def test_refused_forecasts_stay_owed_and_go_out_in_order_once_allowed():
     broker, sent = ScriptedBroker(), []
     for number in range(30):
         if broker.outbox.room:
-            sent.append(broker.outbox.post("forecast/a", b"%d" % number, True))
+            sent.append(broker.outbox.post(Outgoing("forecast/a", b"%d" % number, True)))
         broker.answer(lambda *_: True)
     assert len(sent) <= 11
     assert (broker.outbox.has_delivered(sent[0]), broker.outbox.unconfirmed) == (False, set(sent))
@@ -71,8 +71,8 @@ def test_one_denied_topic_does_not_stop_the_others(denied):
     broker = ScriptedBroker()
     for _ in range(60):
         if broker.outbox.room:
-            broker.outbox.post(denied, b"", True)
-            last = broker.outbox.post("forecast/b", b"", True)
+            broker.outbox.post(Outgoing(denied, b"", True))
+            last = broker.outbox.post(Outgoing("forecast/b", b"", True))
         broker.answer(lambda topic, _: topic == denied)
     assert len(broker.accepted) > 50
     assert broker.outbox.has_delivered(last) == (denied == "problems")
@@ -82,7 +82,7 @@ def test_one_denied_topic_does_not_stop_the_others(denied):
 def test_an_older_message_that_is_sent_again_does_not_replace_the_retained_one():
     broker = ScriptedBroker()
     for payload in (b"old", b"new"):
-        broker.outbox.post("forecast/a", payload, True)
+        broker.outbox.post(Outgoing("forecast/a", payload, True))
     broker.answer(lambda _, payload: payload == b"old")
     broker.answer()
     assert broker.accepted == [("forecast/a", b"new", True), ("forecast/a", b"old", False)]
