@@ -15,10 +15,10 @@ from urllib.parse import parse_qsl, unquote
 
 from windcast.config.http import HttpConfig
 from windcast.core.errors import WindcastError
+from windcast.web.connections import MAX_CONNECTIONS, Connections
 
 log = logging.getLogger(__name__)
 
-MAX_CONNECTIONS = 64
 _HEADERS = {
     "Cache-Control": "no-store",
     "Vary": "Accept-Encoding",
@@ -67,17 +67,18 @@ class _Server(socketserver.ThreadingTCPServer):
     def __init__(self, http: HttpConfig, routes: Mapping[str, Route]) -> None:
         self.address_family = socket.AF_INET6 if ":" in http.host else socket.AF_INET
         self.routes = routes
-        self._slots = threading.Semaphore(MAX_CONNECTIONS)
+        self.connections = Connections()
         super().__init__((http.host, http.port), _Handler)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._slots.acquire(blocking=False)
+        return self.connections.admit(request)
 
-    def process_request_thread(self, request: Any, client_address: Any) -> None:
-        try:
-            super().process_request_thread(request, client_address)
-        finally:
-            self._slots.release()
+    def service_actions(self) -> None:
+        self.connections.drop_overdue()
+
+    def shutdown_request(self, request: Any) -> None:
+        self.connections.release(request)
+        super().shutdown_request(request)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(sys.exception(), OSError):
@@ -86,7 +87,7 @@ class _Server(socketserver.ThreadingTCPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     server: _Server
-    timeout = 10
+    timeout = 60  # For connections that outlive the server, which no longer drops them.
 
     def do_GET(self) -> None:
         self.wfile.write(self._send_head())
@@ -101,7 +102,8 @@ class _Handler(BaseHTTPRequestHandler):
         """Scrapes and probes would drown the log."""
 
     def _send_head(self) -> bytes:
-        body, status, content_type = self._answer()
+        with self.server.connections.answering(self.request):
+            body, status, content_type = self._answer()
         headers = {**_HEADERS, "Content-Type": content_type}
         if len(body) > 1024 and "gzip" in self.headers.get("Accept-Encoding", ""):
             body, headers["Content-Encoding"] = gzip.compress(body, compresslevel=3), "gzip"

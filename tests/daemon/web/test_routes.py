@@ -2,8 +2,10 @@ import gzip
 import re
 import socket
 import time
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from urllib.error import HTTPError
+from urllib.parse import urlsplit
 from urllib.request import Request, urlopen
 
 import numpy as np
@@ -16,7 +18,9 @@ from windcast.core.errors import WindcastError
 from windcast.core.status import ServiceStatus
 from windcast.engine.forecasts import Issue
 from windcast.web import Monitor, serve_http
+from windcast.web.connections import MAX_CONNECTIONS
 from windcast.web.metrics import farm_families
+from windcast.web.server import Response, serve
 
 ANY_PORT = HttpConfig(port=0)
 
@@ -111,3 +115,35 @@ def test_a_taken_port_is_named():
         port = taken.getsockname()[1]
         with pytest.raises(WindcastError, match=f"{port}: Address already"), serve_http(HttpConfig(port=port), []):
             pass
+
+
+def connect(url, first_bytes):
+    client = socket.create_connection(("127.0.0.1", urlsplit(url).port), timeout=60)
+    client.sendall(first_bytes)
+    return client
+
+
+@pytest.mark.parametrize("sent", [b"", b"GET /large HTTP/1.1\r\nX: ", b"GET /large HTTP/1.1\r\n\r\n"])
+def test_clients_that_stall_in_asking_or_in_reading_do_not_keep_others_out(sent, caplog):
+    large = Response(bytes(16 << 20))
+    routes = {"/large": lambda _: large, "/healthz": lambda _: Response(b"ok")}
+    with serve(ANY_PORT, routes) as url, ExitStack() as clients:
+        for _ in range(MAX_CONNECTIONS + 5):
+            clients.enter_context(connect(url, sent))
+        assert get(f"{url}healthz") == (200, b"ok")
+    assert caplog.text.count("slow HTTP client") == 1
+
+
+def test_a_trickle_does_not_extend_the_deadline_and_a_slow_answer_is_not_held_against_the_client(monkeypatch):
+    monkeypatch.setattr("windcast.web.connections.REQUEST_SECONDS", 0.5)
+    asked = []
+    routes = {"/": lambda query: asked.append(query) or time.sleep(0.8) or Response(b"ok")}
+    with serve(ANY_PORT, routes) as url, connect(url, b"GET /?slow=1 HTTP/1.1\r\nX: ") as slow:
+        sent = 0
+        with suppress(ConnectionError):
+            while sent < 1000:
+                sent += slow.send(b"a")
+                time.sleep(0.02)
+        assert sent < 1000
+        assert get(url) == (200, b"ok")
+    assert asked == [{}]
