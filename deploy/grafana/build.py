@@ -59,8 +59,10 @@ def yes_or_no(title, expr):
     return number(title, expr, "none", ("red", "green"), 1, mappings=words)
 
 
-def bars(title, queries, unit, **more):
-    defaults = {"unit": unit, "color": {"mode": "fixed", "fixedColor": "blue"}}
+def bars(title, queries, unit, low=0, high=None, **more):
+    """Without a minimum, Grafana would draw the smallest value as empty, however close it is to the largest."""
+    defaults = {"unit": unit, "min": low, "color": {"mode": "fixed", "fixedColor": "blue"}}
+    defaults |= {} if high is None else {"max": high}
     options = {"reduceOptions": {"calcs": ["lastNotNull"]}, "orientation": "horizontal", "displayMode": "basic"}
     return panel("bargauge", title, queries, (12, 8), defaults, options, **more)
 
@@ -112,8 +114,9 @@ def forecasts():
     errors = {name: f"windcast_error_{name.lower()}{{{AHEAD}}}" for name in ("RMSE", "MAE", "bias")}
     yield graph("Error and interval width", {**errors, "width": f"windcast_interval_width{{{band}}}"})
     yield graph("Expert weights", {"{{expert}}": f"windcast_expert_weight{{{ALL_SITES}}}"}, "none")
+    least = {"{{site}}": f"bottomk(8, windcast_skill_ratio{{{ALL_SITES}}})"}
     yield bars(
-        "Sites with the least skill", {"{{site}}": f"bottomk(8, windcast_skill_ratio{{{ALL_SITES}}})"}, "percentunit"
+        "Sites with the least skill", least, "percentunit", -0.5, 0.5, about="A half-full bar equals persistence."
     )
     yield graph("Chance of a ramp", {"{{direction}}": f"windcast_ramp_probability{{{AHEAD}}}"}, "percentunit")
     yield graph(

@@ -37,6 +37,13 @@ def test_the_dashboards_are_current():
     assert stored == built, "run: python deploy/grafana/build.py"
 
 
+def test_every_bar_gauge_has_a_minimum():
+    dashboards = (json.loads(path.read_text()) for path in (DEPLOY / "grafana/dashboards").iterdir())
+    gauges = [panel for dashboard in dashboards for panel in dashboard["panels"] if panel["type"] == "bargauge"]
+    assert gauges
+    assert all(gauge["fieldConfig"]["defaults"]["min"] <= 0 for gauge in gauges)
+
+
 def test_alerts_and_dashboards_use_only_metrics_that_are_served():
     families = farm_families(watched(named_config("T1"))[0].snapshot())
     endings = {"counter": "_total", "histogram": "_bucket"}
