@@ -9,9 +9,10 @@ from tests.support import winds
 from windcast_online.core.presets import TORCH_EXPERTS
 from windcast_online.core.settings import EXPERT_NAMES
 from windcast_online.experts.network import NetworkExpert
-from windcast_online.farm.registry import EXPERTS
+from windcast_online.farm.registry import EXPERTS, expert_class
 from windcast_online.papers import zhang
 from windcast_online.papers.batch import expert as batch
+from windcast_online.papers.experts import PAPER_EXPERTS
 
 STEPS = batch.FIRST_FIT + batch.DELAY_SECONDS // winds.STEP + 5
 """By then every expert has weights."""
@@ -41,12 +42,12 @@ def last_prediction(monkeypatch, kind, **settings):
 
 
 def test_the_settings_name_the_registered_experts():
-    assert tuple(EXPERTS) == EXPERT_NAMES
+    assert tuple(EXPERTS | PAPER_EXPERTS) == EXPERT_NAMES
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=marks_of(name)) for name in EXPERTS])
+@pytest.mark.parametrize("name", [pytest.param(name, marks=marks_of(name)) for name in EXPERT_NAMES])
 def test_predicting_changes_nothing_even_ahead_of_the_last_step(name, monkeypatch):
-    expert, present, frame = last_prediction(monkeypatch, EXPERTS[name], experts=(name,), network=False)
+    expert, present, frame = last_prediction(monkeypatch, expert_class(name), experts=(name,), network=False)
     state, first = expert.get_state(), expert.predict(present, frame)
     expected = first.copy()
     later = present._replace(step=present.step + 3, history=present.history / 2, readings=present.readings / 2)
@@ -77,7 +78,7 @@ def test_the_networks_prediction_changes_nothing(monkeypatch):
 
 @pytest.mark.system
 def test_a_batch_expert_forecasts_a_later_origin_as_if_it_had_learned_it(monkeypatch):
-    expert, present, frame = last_prediction(monkeypatch, EXPERTS["alhajj"], experts=("alhajj",), network=False)
+    expert, present, frame = last_prediction(monkeypatch, expert_class("alhajj"), experts=("alhajj",), network=False)
     later = present._replace(step=present.step + 1, history=present.history / 2, readings=present.readings / 2)
     ahead = expert.predict(later, frame)
     expert.learn(later, None)

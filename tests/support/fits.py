@@ -7,8 +7,8 @@ import numpy as np
 from windcast_online.core.settings import Layout, Settings
 from windcast_online.core.signals import POWER, SPEED
 from windcast_online.experts.protocol import Present
-from windcast_online.farm.registry import EXPERTS
 from windcast_online.papers.batch.tape import Window
+from windcast_online.papers.experts import PAPER_EXPERTS
 
 HORIZONS = np.array([1, 3])
 
@@ -21,7 +21,7 @@ def layout_of(sites, *, power=True, **settings):
 def expert_and_window(name, readings, *, power=True, days=None, outlook=None, **settings):
     """An expert, and all of (step, site, signal) as it would keep it. `outlook` is by (step, site)."""
     layout = layout_of(readings.shape[1], power=power, **settings)
-    expert, rows = EXPERTS[name](layout), []
+    expert, rows = PAPER_EXPERTS[name](layout), []
     levels = readings[..., POWER] if power else readings[..., SPEED] / Layout.WIND_UNIT
     outlook = np.full(levels.shape, np.nan) if outlook is None else outlook
     for step, level in enumerate(levels):
@@ -58,6 +58,6 @@ def workers_of(parent):
 
 def is_worker(pid):
     try:
-        return b"farm.fit_server" in Path(f"/proc/{pid}/cmdline").read_bytes()
+        return b"papers.fit_server" in Path(f"/proc/{pid}/cmdline").read_bytes()
     except OSError:
         return False

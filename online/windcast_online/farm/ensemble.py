@@ -1,5 +1,6 @@
 """From features to a mean, a scale and a first guess at the quantiles."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +23,7 @@ from windcast_online.farm.scale import ErrorScale
 from windcast_online.farm.shrinkage import Shrinkage
 from windcast_online.farm.situation import Situation
 from windcast_online.learners.drift import DriftWatch
-from windcast_online.learners.stack import Stack
-from windcast_online.papers.stacks import COMBINERS
+from windcast_online.learners.stack import Combiner, Stack
 
 _STACK_PENALTY = 100.0  # pseudo-observations
 _STACK_MEMORY = 0.25  # of the half-life
@@ -72,14 +72,10 @@ class Ensemble(Rolling):
         fenced = self._fences.change if self._fences else matured.change
         self._batch = TrainingBatch(matured.frame, fenced, matured.weight, 1.0)
         penalty = _STACK_PENALTY * layout.horizons * layout.n_sites**0.5
-        # A paper's own way of combining is left as it is, without a prior.
-        papers_own = COMBINERS.get(settings.combine)
-        self._stack = papers_own(layout, members.shape[2]) if papers_own else Stack(members.shape[2], penalty)
+        self._stack = self._new_stack(penalty)
         self._learn_stack = self._stack.learner(matured.members, fenced, matured.weight)
         self._predict_stack = self._stack.predictor(members, base)
-        self._predict_prior = None if papers_own else prior_predictor(layout, situation.values, prior)
-        self._shrinkage = None if papers_own else Shrinkage(layout, matured)
-        self._shrink = self._shrinkage.shrinker(frame, change, shrunk, scale) if self._shrinkage else None
+        self._start_corrections(situation)
 
         batch = self._batch._replace(change=matured.change)
         self._arrays = NetworkArrays(frame, members, batch, matured.members, self.typical_scale, stages, quantiles)
@@ -98,8 +94,7 @@ class Ensemble(Rolling):
         if self.learning:
             self._learn(present)
         self._place(present.day)
-        if self._predict_prior:
-            self._predict_prior()
+        self._predict_prior()
         self.members.predict(present, self._first_frame, restart=self.learning)
         self._predict_stack()
         self._scale.predict()
@@ -109,10 +104,7 @@ class Ensemble(Rolling):
             self._change[...], self._stages[...] = self._frame.base, self._frame.base[..., None]
         if self.learning:
             self._keep()
-        if self._shrink:
-            self._shrink()
-        else:
-            self._shrunk[...], self.estimate.scale[...] = self._change, self._frame.scale
+        self._shrink()
         if has_quantiles:
             self._follow()
         self._bound()
@@ -125,6 +117,17 @@ class Ensemble(Rolling):
         lasso = self.members.experts.get("lasso")
         strongest = lasso.strongest_inputs(_STRONGEST_INPUTS) if isinstance(lasso, LassoExpert) else {}
         return Diagnostics(self._weights(), resets, self.drift.alarms, self.drift.forgetting_exponent > 1, strongest)
+
+    def _new_stack(self, penalty: Floats) -> Combiner:
+        return Stack(self.members.n_members, penalty)
+
+    def _start_corrections(self, situation: Situation) -> None:
+        """The prior, which comes before the experts, and the shrinkage, which comes after the network."""
+        shrinkage, frame = Shrinkage(self._layout, self._archive.matured), self._frame
+        self._predict_prior: Callable[[], object] = prior_predictor(self._layout, situation.values, frame.prior)
+        self._shrinkage: Shrinkage | None = shrinkage
+        self._learn_shrinkage: Callable[[], object] = shrinkage.learn
+        self._shrink = shrinkage.shrinker(frame, self._change, self._shrunk, self.estimate.scale)
 
     def _weights(self) -> dict[str, list[float]]:
         """Each expert's weight in the mean, per horizon."""
@@ -145,8 +148,7 @@ class Ensemble(Rolling):
             self.drift.update(surprise)
         if self._network is not None:
             self._learn_blend(forgetting)
-        if self._shrinkage is not None:
-            self._shrinkage.learn()
+        self._learn_shrinkage()
         if self._fences is not None:
             self._fences.update()
         self._learn_stack(forgetting)

@@ -25,7 +25,6 @@ from windcast_online.farm.situation import Situation
 from windcast_online.farm.trajectory import trace
 from windcast_online.features.builder import FeatureBuilder
 from windcast_online.features.inputs import FeatureInputs
-from windcast_online.weather.leads import Leads
 
 _BEFORE_ALL = -(2**40)  # the last step of a model that has had none
 
@@ -89,7 +88,8 @@ class Forecaster(Versioned, Rolling):
             "reach": reach,
         }
         self._lock = RLock()  # A prediction runs in place and is rolled back, which no other call may see.
-        self._leads = Leads.of(layout, reach)
+        ranges = _ranges_class(layout.settings)
+        self._leads = ranges.leads_of(layout, reach)
         self._layout = layout = replace(layout, horizons=self._leads.anchors)
         self._index = _BEFORE_ALL
         self._published = np.searchsorted(layout.quantile_levels, quantiles)
@@ -101,7 +101,7 @@ class Forecaster(Versioned, Rolling):
         self._inputs = FeatureInputs(history.normalised, history.trusted, screened.readings, screened.flags, *graph)
         self._features = FeatureBuilder(layout, self._inputs, screened.summaries, curve.mean)
         situation = Situation(self._inputs, self._features.values, history.latest, screened.uncurtailed)
-        self._ranges = Ranges(layout, self._leads, situation)
+        self._ranges = ranges(layout, self._leads, situation)
         self._assembler = ForecastAssembler(layout, screened, history.ages, len(horizons), self._published, ramp)
         self._everyone = Counted.of(layout, np.ones(layout.n_sites, np.bool_))
         self._own = {"_own", *vars(self)} - of_a_subclass
@@ -239,3 +239,11 @@ class Forecaster(Versioned, Rolling):
         present = Present(index, day, lags, trusted, readings, self._features.outlook, history.correlation.graph, flags)
         history.expect(self._ranges.step(present, staleness))
         self._assembler.observe(elapsed)
+
+
+def _ranges_class(settings: Settings) -> type[Ranges]:
+    if settings.combine == "stack":
+        return Ranges
+    from windcast_online.farm.as_published import PublishedRanges
+
+    return PublishedRanges

@@ -29,7 +29,7 @@ from windcast_online.farm.recalibration import (
 from windcast_online.farm.remembered import RememberedForecasts
 from windcast_online.farm.ring_buffer import RingBuffer
 from windcast_online.learners.kde import ErrorTable, table_learner
-from windcast_online.papers.normal import NormalTable
+from windcast_online.learners.normal_table import NormalTable
 
 # The centres of the tables' bins, and the values that split the range into thirds.
 _POWER_BINS = np.array([0.0, 0.005, 0.02, 0.06, 0.15, 0.35, 0.6, 0.8, 0.92, 0.98, 1.0])

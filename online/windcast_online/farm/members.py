@@ -12,8 +12,7 @@ from windcast_online.core.compiled import kernel
 from windcast_online.core.settings import Layout
 from windcast_online.core.state import Stateful, section
 from windcast_online.experts.protocol import Expert, FeatureFrame, Present, TrainingBatch
-from windcast_online.farm.registry import EXPERTS
-from windcast_online.papers.batch.expert import BatchExpert
+from windcast_online.farm.registry import expert_class
 
 log = logging.getLogger(__name__)
 
@@ -30,10 +29,8 @@ class Members(Stateful):
 
     def __init__(self, layout: Layout) -> None:
         names = layout.settings.experts
-        if unknown := [name for name in names if name not in EXPERTS]:
-            raise ValueError(f"there is no expert {unknown[0]!r}; choose from {', '.join(EXPERTS)}")
         self._layout = layout
-        self.experts = {name: EXPERTS[name](layout) for name in names}
+        self.experts = {name: expert_class(name)(layout) for name in names}
         self.resets = np.zeros(len(names), np.int64)
         ends = np.cumsum([expert.n_members for expert in self.experts.values()]).tolist()
         self.columns = {
@@ -90,12 +87,12 @@ class Members(Stateful):
         self.resets[number] += 1
         report_failure(name, int(self.resets[number]))
         _close(self.experts[name])
-        self.experts[name] = EXPERTS[name](self._layout)
+        self.experts[name] = expert_class(name)(self._layout)
 
 
 def _close(expert: Expert) -> None:
-    if isinstance(expert, BatchExpert):
-        expert.close()
+    if close := getattr(expert, "close", None):
+        close()
 
 
 def report_failure(name: str, count: int, effect: str = "starts afresh") -> None:

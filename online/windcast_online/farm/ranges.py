@@ -24,7 +24,7 @@ from windcast_online.farm.total import Total
 from windcast_online.farm.trajectory import Tracer
 from windcast_online.weather.all_leads import Candidates, Selection, WithoutWeather
 from windcast_online.weather.blend import Columns
-from windcast_online.weather.leads import Leads, follows_a_paper
+from windcast_online.weather.leads import Leads
 from windcast_online.weather.mapping import WeatherForecast
 from windcast_online.weather.model import Weather, WeatherModel
 
@@ -39,9 +39,8 @@ class Ranges(Rolling):
     _learned = (*_context, "_without_weather", "_weather", "_weather_resets")
 
     def __init__(self, layout: Layout, leads: Leads, situation: Situation) -> None:
-        self._layout, self._leads, self._follows_a_paper = layout, leads, follows_a_paper(layout)
-        self._situation = situation
-        self._blind = ShortRangeModel(replace(layout, sees_weather=self._follows_a_paper), situation)
+        self._layout, self._leads, self._situation = layout, leads, situation
+        self._blind = self._first_model()
         self._without_weather = WithoutWeather(layout, leads.hours, leads.knots)
         self._total = Total(replace(layout, horizons=leads.knots)) if layout.is_power else None
         self._weather: WeatherModel | None = None
@@ -58,8 +57,12 @@ class Ranges(Rolling):
         self._candidates: Candidates | None = None
         self._short_range_only = Outlook(self._blind.forecasts, None, self._blind.forecasts, None, self._totals())
 
+    @staticmethod
+    def leads_of(layout: Layout, reach: int) -> Leads:
+        return Leads.of(layout, reach)
+
     def take_weather(self, index: int, weather: Weather) -> Floats | None:
-        """Begin a step. Returns the weather for the first short-range model, which only a paper's reads."""
+        """Begin a step. Returns the weather that the first short-range model reads, which for a blind one is None."""
         self._sources, self._near, self._far = list(weather), None, None
         if weather:
             with self._starting_afresh():
@@ -68,7 +71,7 @@ class Ranges(Rolling):
                     model.learn(index, weather, self._situation.uncurtailed)
                 far = model.far(index, weather)
                 self._near, self._far = model.near(index, weather, far), far
-        return self._near if self._follows_a_paper else None
+        return None
 
     def step(self, present: Present, staleness: Staleness | None) -> Floats:
         """Learn, and forecast at the anchors. Returns the means (anchor, site)."""
@@ -164,6 +167,9 @@ class Ranges(Rolling):
             self._start_weather()
         super().set_state(state)
 
+    def _first_model(self) -> ShortRangeModel:
+        return ShortRangeModel(replace(self._layout, sees_weather=False), self._situation)
+
     def _active_guidance(self) -> Guidance | None:
         return None if self._far is None else self._guidance
 
@@ -179,11 +185,10 @@ class Ranges(Rolling):
 
     def _start_weather(self) -> WeatherModel:
         layout, leads = self._layout, self._leads
-        self._weather = WeatherModel(layout, leads.hours, leads.of_sources, mapping=not self._follows_a_paper)
-        if not self._follows_a_paper:
-            self._guidance = Guidance(layout, leads, self._situation)
-            if not self.learning:
-                self._guidance.stop_learning()
+        self._weather = WeatherModel(layout, leads.hours, leads.of_sources, mapping=True)
+        self._guidance = Guidance(layout, leads, self._situation)
+        if not self.learning:
+            self._guidance.stop_learning()
         return self._weather
 
     def _drop_weather(self) -> None:

@@ -9,11 +9,6 @@ from windcast_online.experts.protocol import Expert
 from windcast_online.experts.regimes import RegimeExpert
 from windcast_online.experts.ridge import RidgeExpert
 from windcast_online.experts.svr import SvrExpert
-from windcast_online.papers.alhajj import AlhajjExpert
-from windcast_online.papers.lv import LvExpert
-from windcast_online.papers.qin import QinExpert
-from windcast_online.papers.zhang import ZhangExpert
-from windcast_online.papers.zhou import ZhouExpert
 
 EXPERTS: dict[str, Callable[[Layout], Expert]] = {
     "ridge": RidgeExpert,
@@ -21,9 +16,15 @@ EXPERTS: dict[str, Callable[[Layout], Expert]] = {
     "dictionary": DictionaryExpert,
     "regimes": RegimeExpert,
     "svr": SvrExpert,
-    "lv": LvExpert,
-    "zhang": ZhangExpert,
-    "zhou": ZhouExpert,
-    "alhajj": AlhajjExpert,
-    "qin": QinExpert,
 }
+
+
+def expert_class(name: str) -> Callable[[Layout], Expert]:
+    """The papers' experts are loaded only for a model that names one."""
+    if name in EXPERTS:
+        return EXPERTS[name]
+    from windcast_online.papers.experts import PAPER_EXPERTS
+
+    if name not in PAPER_EXPERTS:
+        raise ValueError(f"there is no expert {name!r}; choose from {', '.join(EXPERTS | PAPER_EXPERTS)}")
+    return PAPER_EXPERTS[name]

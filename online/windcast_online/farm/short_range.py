@@ -34,9 +34,9 @@ class ShortRangeModel(Rolling):
     _learned = ("_ring", "ensemble", "_aged_scale", "intervals")
     _context = ("ensemble", "_aged_scale", "intervals")
 
-    def __init__(self, layout: Layout, situation: Situation) -> None:
+    def __init__(self, layout: Layout, situation: Situation, ensemble: type[Ensemble] = Ensemble) -> None:
         self._ring = RingBuffer(layout.horizons)
-        self.ensemble = Ensemble(layout, self._ring, situation)
+        self.ensemble = ensemble(layout, self._ring, situation)
         self._aged_scale = AgedScale(layout)
         estimate, self._stale_steps = self.ensemble.estimate, np.zeros(layout.n_sites)
         self.intervals = Intervals(layout, self._ring, estimate, self._stale_steps, situation.uncurtailed[None])

@@ -1,6 +1,7 @@
 """A forgetting ridge stack (Qin et al., 2021)."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -12,6 +13,16 @@ from windcast_online.learners.ridge import RidgeBank
 
 _VARIANCE_FLOOR = 1e-8
 _REFIT_EVERY = 48  # steps
+
+
+class Combiner(Protocol):
+    """A way to weigh forecasts. `Stack` describes its members."""
+
+    weights: Floats
+
+    def learner(self, members: Floats, outcome: Floats, weight: Floats) -> Callable[[float], None]: ...
+
+    def predictor(self, members: Floats, out: Floats) -> Callable[[], object]: ...
 
 
 class Stack(Stateful):

@@ -33,9 +33,11 @@ class Leads(NamedTuple):
 
     @classmethod
     def of(cls, layout: Layout, reach: int) -> "Leads":
-        horizons = anchors = layout.horizons
-        if not follows_a_paper(layout):
-            anchors = _anchors(horizons, layout.n_sites, layout.step_seconds)
+        return cls.around(_anchors(layout.horizons, layout.n_sites, layout.step_seconds), layout, reach)
+
+    @classmethod
+    def around(cls, anchors: Ints, layout: Layout, reach: int) -> "Leads":
+        horizons = layout.horizons
         farthest = max(int(horizons[-1]), reach)
         doublings = int(np.ceil(np.log2(farthest / anchors[-1])))
         knots = np.union1d(anchors, np.geomspace(anchors[-1], farthest, doublings + 1).round().astype(np.int64))
@@ -43,11 +45,6 @@ class Leads(NamedTuple):
         of_weather = np.arange(-WEATHER_BEHIND, horizons[-1] + WEATHER_BEYOND + 1)
         of_sources = np.arange((hours.offsets[0] - 1) * hours.stride + 1, hours.offsets[-1] * hours.stride + 1)
         return cls(horizons, anchors, knots, reach, hours, of_weather, of_sources)
-
-
-def follows_a_paper(layout: Layout) -> bool:
-    """Such a model is left as published: it learns at every horizon, and reads the weather itself."""
-    return layout.settings.combine != "stack"
 
 
 def _anchors(horizons: Ints, n_sites: int, step_seconds: int) -> Ints:

@@ -24,6 +24,7 @@ from windcast_online import Forecaster, Settings
 from windcast_online.core.presets import PRESETS
 from windcast_online.farm.registry import EXPERTS
 from windcast_online.papers.batch import worker as workers
+from windcast_online.papers.experts import PAPER_EXPERTS
 
 
 def config_with(folder, model):
@@ -33,7 +34,7 @@ def config_with(folder, model):
 
 
 def test_the_config_offers_every_expert_and_preset():
-    assert set(EXPERT_NAMES) == set(EXPERTS)
+    assert set(EXPERT_NAMES) == set(EXPERTS | PAPER_EXPERTS)
     assert set(get_args(ModelConfig.model_fields["preset"].annotation)) == set(PRESETS)
 
 

@@ -50,7 +50,7 @@ def points(model, first, last=None):
 
 
 def stand_in(monkeypatch, program):
-    monkeypatch.setattr(worker, "_COMMAND", [sys.executable, "-c", program, "farm.fit_server"])
+    monkeypatch.setattr(worker, "_COMMAND", [sys.executable, "-c", program, "papers.fit_server"])
 
 
 def test_weights_take_effect_at_a_fixed_step(expected):

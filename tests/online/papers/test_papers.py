@@ -13,10 +13,10 @@ from tests.support.fits import expert_and_window, fit_first, layout_of, skill
 from windcast_online import SIGNALS, Graph
 from windcast_online.core.presets import PRESETS
 from windcast_online.core.signals import HUMIDITY, SPEED, TEMPERATURE
+from windcast_online.learners.normal_table import NormalTable
 from windcast_online.papers.alhajj import fit_svr
 from windcast_online.papers.batch.tape import TARGET, Window
 from windcast_online.papers.cross_validation import cross_validated
-from windcast_online.papers.normal import NormalTable
 from windcast_online.papers.stacks import DailyRidge
 from windcast_online.papers.zhang import START, BatchDictionary
 

@@ -7,6 +7,7 @@ from tests.support.forecast_winds import HOUR, MARGIN, POWERS, SITES, forecast_w
 from tests.support.winds import CAPACITY, SPEED
 from windcast_online import SOURCE_SIGNALS, Settings
 from windcast_online.core.settings import Layout
+from windcast_online.farm.as_published import PublishedRanges
 from windcast_online.weather.blend import Blend, Columns
 from windcast_online.weather.climate import Climate
 from windcast_online.weather.hours import CONTEXT, Hours
@@ -117,4 +118,4 @@ def test_the_model_learns_at_few_leads_however_many_are_wanted(sites, step):
 
 def test_a_few_horizons_and_a_papers_are_learned_directly():
     assert Leads.of(layout(134, 600, (1, 2, 3, 6)), 288).anchors.tolist() == [1, 2, 3, 6]
-    assert len(Leads.of(layout(3, 600, range(1, 20), combine="mean"), 0).anchors) == 19
+    assert len(PublishedRanges.leads_of(layout(3, 600, range(1, 20), combine="mean"), 0).anchors) == 19

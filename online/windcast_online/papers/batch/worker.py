@@ -14,7 +14,7 @@ from windcast_online.papers.batch.wire import FitJob, receive, send
 
 log = logging.getLogger(__name__)
 
-_COMMAND = [sys.executable, "-P", "-m", "windcast_online.farm.fit_server"]
+_COMMAND = [sys.executable, "-P", "-m", "windcast_online.papers.fit_server"]
 _ATTEMPTS = 3
 _LONGEST_WAIT = 3600.0  # seconds
 # With more threads, the order of a sum would depend on the machine's cores.

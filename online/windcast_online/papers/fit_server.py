@@ -12,9 +12,9 @@ from typing import cast
 import numpy as np
 
 from windcast_online.core.arrays import State
-from windcast_online.farm.registry import EXPERTS
 from windcast_online.papers.batch.expert import BatchExpert
 from windcast_online.papers.batch.wire import FitJob, receive, send
+from windcast_online.papers.experts import PAPER_EXPERTS
 
 _NICENESS = 10
 
@@ -37,7 +37,7 @@ def main() -> None:
     threading.Thread(target=_read, args=(jobs,), daemon=True).start()
     while True:
         job = FitJob.from_arrays(jobs.get())
-        expert = cast(BatchExpert, EXPERTS[job.expert](job.layout))
+        expert = cast(BatchExpert, PAPER_EXPERTS[job.expert](job.layout))
         send(results, expert.fit(job.window, job.weights, np.random.default_rng(abs(int(job.window.steps[-1])))))
 
 
