@@ -4,6 +4,7 @@ from windcast_online.core.arrays import Bools, Bytes, Floats, Ints, State
 from windcast_online.core.capping import capped
 from windcast_online.core.compiled import compiling, kernel, kernel_part
 from windcast_online.core.diagnostics import Diagnostics
+from windcast_online.core.faults import MACHINE_FAULTS, KernelError
 from windcast_online.core.presets import PRESETS, TORCH_EXPERTS
 from windcast_online.core.signals import MAX_WEATHER_SOURCES, RANGES, RECENT_PARTS, SUMMARIES, SUMMARISED
 from windcast_online.core.state import borrowing, entry, section
@@ -11,6 +12,7 @@ from windcast_online.core.version import MODEL_VERSION
 from windcast_online.core.waiting import while_waiting
 
 __all__ = [
+    "MACHINE_FAULTS",
     "MAX_WEATHER_SOURCES",
     "MODEL_VERSION",
     "PRESETS",
@@ -24,6 +26,7 @@ __all__ = [
     "Diagnostics",
     "Floats",
     "Ints",
+    "KernelError",
     "State",
     "borrowing",
     "capped",
