@@ -24,6 +24,7 @@ from windcast.web.archive import UnavailableError
 from windcast.web.query import Query, one_of
 from windcast.web.reader import FarmReader, FarmRequest
 from windcast.web.server import NAMED, Response
+from windcast.web.unclipped import Unclipper
 
 MAX_ROWS = 20_000
 JSON = "application/json"
@@ -60,7 +61,7 @@ def history(farm: FarmReader, request: FarmRequest) -> Response:
     if start is not None and end is not None and start >= end:
         raise InputError(f"from, {iso_time(start)}, is not before to, {iso_time(end)}")
     with farm.archive.journal() as journal:
-        stored = StoredSeries(journal, farm.config, row)
+        stored, unclipper = StoredSeries(journal, farm.config, row), Unclipper(journal, farm.config)
         first, last = stored.span()
         if end is None:
             end = min(last, farm.snapshot.now)
@@ -77,10 +78,13 @@ def history(farm: FarmReader, request: FarmRequest) -> Response:
                     _, actual, point, provider, quantiles = stored.step(time, horizon)
                     if not (math.isnan(actual) and math.isnan(point)):
                         origin = iso_time(time - horizon * step)
-                        yield [origin, iso_time(time), site, signal, horizon, point, *quantiles, actual, provider, unit]
+                        numbers = point, *quantiles, actual, provider
+                        measured = unclipper.one_series(time, row, actual)
+                        yield [origin, iso_time(time), site, signal, horizon, *numbers, unit, measured]
 
         numbers = ["point", *_quantile_columns(farm), "actual", "provider"]
-        return _table(farm, query, ["origin", "time", "site", "signal", "horizon", *numbers, "unit"], rows())
+        columns = ["origin", "time", "site", "signal", "horizon", *numbers, "unit", "measured"]
+        return _table(farm, query, columns, rows())
 
 
 def scores(farm: FarmReader, request: FarmRequest) -> Response:

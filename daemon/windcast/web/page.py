@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import math
-import re
 from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -15,7 +14,6 @@ from windcast.core.local_time import spell_local
 from windcast.core.plurals import counted
 from windcast.core.records import TOTAL
 from windcast.core.spelling import spell_amount, spell_duration, spell_number, spell_percent
-from windcast.core.stamps import from_text
 from windcast.engine.forecasts import STATUSES, Diagnostics
 from windcast.reports.charts import CHART_CSS
 from windcast.reports.templating import templates_of
@@ -24,7 +22,9 @@ from windcast.web.archive import UnavailableError
 from windcast.web.choice import RANGES, VIEWS, PageChoice
 from windcast.web.input_names import in_words
 from windcast.web.market import caps, latest_schedules, plan_in_words
+from windcast.web.prose import Prose
 from windcast.web.reader import FarmReader, FarmRequest
+from windcast.web.schedule_view import ScheduleView
 from windcast.web.site_tiles import STATUS_WORDS, site_tiles
 from windcast.web.timeline import TimelineChart
 from windcast.web.track_record import TrackRecord
@@ -51,25 +51,16 @@ def render_page(farm: FarmReader, request: FarmRequest) -> str:
         choice=choice,
         verdict=judge(snapshot, choice.row, choice.column),
         when=lambda seconds, *pattern: spell_local(seconds, timezone, *pattern),
-        in_local_time=lambda message: _in_local_time(message, timezone),
+        prose=Prose(snapshot, choice),
         amount=lambda value: spell_amount(value, choice.series.capacity),
         **view(farm, choice),
     )
     return "".join(farm.paced(pieces))
 
 
-def _in_local_time(message: str, timezone: str) -> str:
-    """Messages give their times in UTC, for logs and subscribers."""
-
-    def respell(match: re.Match[str]) -> str:
-        stamp = from_text(match[0])
-        return spell_local(stamp[0], timezone) if stamp else match[0]
-
-    return re.sub(r"2\d{3}-\d\d-\d\dT\d\d:\d\d:\d\dZ", respell, message)
-
-
 def _forecast_view(farm: FarmReader, choice: PageChoice) -> dict[str, Any]:
-    snapshot, tiles = farm.snapshot, site_tiles(farm.snapshot, choice.column)
+    snapshot, measured = farm.snapshot, farm.measured()
+    tiles = site_tiles(snapshot, measured, choice.column)
     pages = math.ceil(len(tiles) / SITES_PER_PAGE)
     page = min(max(choice.page, 1), pages)
     view: dict[str, Any] = {"chart": None, "record": None, "unreadable": None}
@@ -80,7 +71,8 @@ def _forecast_view(farm: FarmReader, choice: PageChoice) -> dict[str, Any]:
         view["unreadable"] = str(error)
     return view | {
         "interval": main_interval(snapshot.farm.quantiles),
-        "schedules": latest_schedules(farm, choice.series),
+        "measured": measured,
+        "schedules": [ScheduleView(farm, choice.series, one) for one in latest_schedules(farm, choice.series)],
         "plans": [plan for plan in snapshot.plans if caps(plan, choice.series)],
         "all_tiles": tiles,
         "tiles": tiles[(page - 1) * SITES_PER_PAGE : page * SITES_PER_PAGE],
@@ -115,7 +107,7 @@ def _template() -> jinja2.Template:
         f"default-src 'none'; connect-src 'self'; img-src data:; style-src {_hash(style)}; script-src {_hash(script)}"
     )
     environment.globals.update(RANGES=RANGES, VIEWS=VIEWS, STATUSES=STATUSES, STATUS_WORDS=STATUS_WORDS, TOTAL=TOTAL)
-    environment.globals.update(main_interval=main_interval, plan_in_words=plan_in_words)
+    environment.globals.update(plan_in_words=plan_in_words)
     return environment.get_template("page.html", globals={"style": style, "script": script, "policy": policy})
 
 

@@ -1,14 +1,22 @@
 """One request's view of one farm: the moment's snapshot, and the stored past."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
+
+import numpy as np
 
 from windcast.scoring.daily import PeriodSums
 from windcast.store.day_scores import StoredDays
 from windcast.store.journal import Journal
 from windcast.store.series import PastStep, StoredSeries
+from windcast.web.archive import UnavailableError
 from windcast.web.courtesy import Courtesy
 from windcast.web.monitor import Monitor
+from windcast.web.unclipped import Unclipper
+from windcast_online.host import Floats
+
+_NEWEST_STEPS = 4  # among which the snapshot finds each series' latest value
 
 
 class FarmRequest(NamedTuple):
@@ -23,11 +31,30 @@ class FarmReader:
         self.config, self.archive, self.snapshot = monitor.config, monitor.archive, monitor.snapshot()
         self.paced = courtesy.paced
 
+    def measured(self) -> Floats:
+        """Each series' latest trusted value, as it was reported."""
+        snapshot, step = self.snapshot, self.config.farm.step_seconds
+
+        def read(journal: Journal) -> Floats:
+            unclipper, newest = Unclipper(journal, self.config), snapshot.actual
+            for age in range(_NEWEST_STEPS, 0, -1):
+                clipped = snapshot.history[:, -age]
+                is_shown = clipped == snapshot.actual
+                newest = np.where(is_shown, unclipper.all_series(snapshot.now - age * step, clipped), newest)
+            return newest
+
+        with suppress(UnavailableError):
+            return self.archive.recall(("measured", snapshot.now, snapshot.actual.tobytes()), read)
+        return snapshot.actual
+
     def past(self, row: int, horizon: int, times: range) -> list[PastStep]:
+        """With each `actual` as it was reported."""
+
         def read(journal: Journal) -> list[PastStep]:
-            stored = StoredSeries(journal, self.config, row)
+            stored, unclipper = StoredSeries(journal, self.config, row), Unclipper(journal, self.config)
             first, end = stored.span()
-            return [stored.step(time, horizon) for time in self.paced(times) if first <= time < end]
+            steps = (stored.step(time, horizon) for time in self.paced(times) if first <= time < end)
+            return [step._replace(actual=unclipper.one_series(step.time, row, step.actual)) for step in steps]
 
         return self.archive.recall(("past", row, horizon, times), read)
 

@@ -42,11 +42,11 @@ class SiteTile(NamedTuple):
         return "".join(parts)
 
 
-def site_tiles(snapshot: FarmSnapshot, column: int) -> list[SiteTile]:
-    return sorted(_tiles(snapshot, column), key=lambda tile: _ORDER.index(tile.tone))
+def site_tiles(snapshot: FarmSnapshot, measured: Floats, column: int) -> list[SiteTile]:
+    return sorted(_tiles(snapshot, measured, column), key=lambda tile: _ORDER.index(tile.tone))
 
 
-def _tiles(snapshot: FarmSnapshot, column: int) -> Iterator[SiteTile]:
+def _tiles(snapshot: FarmSnapshot, measured: Floats, column: int) -> Iterator[SiteTile]:
     latest, silent, out = snapshot.latest, snapshot.silent_sites, set(snapshot.sites_out)
     rows, kinds = defaultdict(list), defaultdict(list)
     for row, series in enumerate(snapshot.series):
@@ -72,11 +72,7 @@ def _tiles(snapshot: FarmSnapshot, column: int) -> Iterator[SiteTile]:
         value, skill, recent = "", math.nan, np.zeros(0)
         if own:
             _, _, unit, capacity = snapshot.series[row := own[0]]
-            value = (
-                f"{spell_amount(snapshot.actual[row], capacity)} {unit}"
-                if np.isfinite(snapshot.actual[row])
-                else MISSING
-            )
+            value = f"{spell_amount(measured[row], capacity)} {unit}" if np.isfinite(measured[row]) else MISSING
             skill = snapshot.scores.skill[row, column] if snapshot.scores else math.nan
             recent = snapshot.history[row] / (capacity or np.nanmax(np.append(snapshot.history[row], 1)))
         yield SiteTile(site, tone, list(dict.fromkeys(words)), value, age if heard else None, skill, recent)

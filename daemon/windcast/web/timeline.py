@@ -3,16 +3,19 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
 from windcast.core.local_time import spell_local
 from windcast.core.spelling import spell_amount, spell_duration
+from windcast.core.times import DAY
 from windcast.reports.axes import number_axis, time_axis
 from windcast.reports.charts import Fan, Plot, draw_fan
 from windcast.scoring.intervals import main_interval
 from windcast.web.choice import RANGES, PageChoice
+from windcast.web.daily_means import daily_means
 from windcast.web.hover import Readout, with_hover
 from windcast.web.market import latest_schedules, plan_in_words, plans_of, stairs_of
 from windcast.web.reader import FarmReader
@@ -20,7 +23,19 @@ from windcast_online.host import Floats
 
 MOST_POINTS = 720
 _PLANS_NAMED = 3
-_SIZE = 1200, 320
+_SIZE, _NARROW_SIZE = (1200, 320), (360, 280)
+_LONG_RANGE = 30 * DAY
+
+
+class _Lines(NamedTuple):
+    """The past, with the forecasts that were made for it."""
+
+    times: Floats
+    actual: Floats
+    point: Floats
+    provider: Floats
+    lower: Floats
+    upper: Floats
 
 
 class TimelineChart:
@@ -33,10 +48,12 @@ class TimelineChart:
         self.stride = math.ceil(seconds / step / MOST_POINTS)
         self._first, every = now - max(seconds, step), self.stride * step
         self._past = farm.past(choice.row, choice.horizon, range(math.ceil(self._first / every) * every, now, every))
-        # Schedules and plans get as much room as the past, and no more.
-        ends: list[float] = [one.end for one in latest_schedules(farm, choice.series)]
-        ends += [plan.end for plan in plans_of(farm, choice.series, now, now + seconds)]
-        self._last = int(max(now + self._farm.horizons[-1] * step, min(max(ends, default=0), now + seconds)))
+        self.has_daily_means = seconds >= _LONG_RANGE
+        # Plans get as much room as the past. So do schedules in a range of hours, which tomorrow would crowd out.
+        room = math.inf if seconds >= DAY else seconds
+        ends = [min(one.end, now + room) for one in latest_schedules(farm, choice.series)]
+        ends += [min(plan.end, now + seconds) for plan in plans_of(farm, choice.series, now, now + seconds)]
+        self._last = int(max([now + self._farm.horizons[-1] * step, *ends]))
         self._stairs = list(stairs_of(farm, choice.series, self._first, self._last))
         self._plans = plans_of(farm, choice.series, self._first, self._last)
         self._times = np.arange(math.ceil(self._first / every) * every, self._last, every, dtype=np.int64)
@@ -56,29 +73,56 @@ class TimelineChart:
             yield "plan wide", "planned outage or limit"
 
     def svg(self) -> Markup:
-        snapshot, series, fan = self._snapshot, self._choice.series, self._fan()
+        lines = self._lines()
+        plot = self._plot(lines, _SIZE, outlines=self.stride == 1)
+        return with_hover(plot, self._label, self._readouts(lines.actual.tolist()))
+
+    def daily_means_svg(self) -> Markup:
+        """For a phone, on which weeks of single steps would be one blot."""
+        lines = _Lines(*daily_means(self._lines(), self._farm.timezone))
+        shown = {"measured": lines.actual, f"{self._lead} before": lines.point, "provider": lines.provider}
+        readouts = (
+            Readout(
+                time,
+                spell_local(time, self._farm.timezone, "%a %-d %b, mean"),
+                [(label, self._spell((values[day],))) for label, values in shown.items() if np.isfinite(values[day])],
+            )
+            for day, time in enumerate(lines.times.tolist())
+        )
+        return with_hover(self._plot(lines, _NARROW_SIZE, daily=True), f"{self._label}, by day", readouts)
+
+    def _lines(self) -> _Lines:
         table = np.array([(*step[:4], *self._bounds(step.quantiles)) for step in self._past]).reshape(-1, 6)
-        times, (actual, point, provider, lower, upper) = table[:, 0] + self._farm.step / 2, table[:, 1:].T
-        if self.stride == 1:
-            actual = np.where(np.isnan(actual), self._awaited(table[:, 0]), actual)
-        highest = np.nanmax(np.concatenate([actual, upper, point, np.ravel(fan.quantiles if fan else []), [1]]))
-        up = number_axis(0, series.capacity or 1.05 * highest, series.unit, 6)
-        plot = Plot(time_axis(self._first, self._last, 11, self._farm.timezone), up, *_SIZE)
+        lines = _Lines(table[:, 0] + self._farm.step / 2, *table[:, 1:].T)
+        if self.stride > 1:
+            return lines
+        return lines._replace(actual=np.where(np.isnan(lines.actual), self._awaited(table[:, 0]), lines.actual))
+
+    def _plot(self, lines: _Lines, size: tuple[int, int], *, outlines: bool = False, daily: bool = False) -> Plot:
+        now, series, fan, timezone = self._snapshot.now, self._choice.series, self._fan(), self._farm.timezone
+        drawn = np.concatenate([lines.actual, lines.upper, lines.point, np.ravel(fan.quantiles if fan else []), [1]])
+        measured = np.append(lines.actual, [0, series.capacity or 1.05 * np.nanmax(drawn)])
+        up = number_axis(np.nanmin(measured), np.nanmax(measured), series.unit, 6)
+        plot = Plot(time_axis(self._first, self._last, 7 if daily else 11, timezone), up, *size)
         starts, ends = [plan.start for plan in self._plans], [plan.end for plan in self._plans]
         plot.bars(starts, ends, np.full(len(starts), up.high), "plan", 0.16)
-        plot.band(times, lower, upper, "earlier", 0.16)
-        plot.line(times, provider, "provider")
-        plot.line(times, point, "earlier")
+        plot.band(lines.times, lines.lower, lines.upper, "earlier", 0.16)
+        plot.line(lines.times, lines.provider, "provider")
+        plot.line(lines.times, lines.point, "earlier")
         if fan:
             draw_fan(plot, fan)
         for stairs in self._stairs:
             middles = self._times.astype(np.float64) + self._farm.step / 2
-            x, y = stairs.outline() if self.stride == 1 else (middles, stairs.at(middles))
+            x, y = stairs.outline() if outlines else (middles, stairs.at(middles))
+            x, y = daily_means([x, y], timezone) if daily else (x, y)
             plot.line(x, y, stairs.colour)
-        plot.line(times, actual, "actual")
-        plot.mark(snapshot.now, spell_local(snapshot.now, self._farm.timezone, "%H:%M"))
-        label = f"{self._choice.title}: {series.signal.replace('_', ' ')}, measured and forecast"
-        return with_hover(plot, label, self._readouts(actual.tolist()))
+        plot.line(lines.times, lines.actual, "actual")
+        plot.mark(now, spell_local(now, timezone, "%H:%M"))
+        return plot
+
+    @property
+    def _label(self) -> str:
+        return f"{self._choice.title}: {self._choice.series.signal.replace('_', ' ')}, measured and forecast"
 
     @property
     def _lead(self) -> str:

@@ -90,8 +90,10 @@ def _poor_scores(snapshot: FarmSnapshot, row: int, column: int) -> Iterator[str]
 
 def _merits(snapshot: FarmSnapshot, row: int, column: int) -> Iterator[str]:
     sites, scores, interval = len(snapshot.data_age), snapshot.scores, main_interval(snapshot.farm.quantiles)
-    heard = snapshot.status.last_reading.keys() - snapshot.silent_sites
-    yield f"Data is coming from {len(heard)} of {counted(sites, 'site')}."
+    missing = _missing_sites(snapshot)
+    yield f"The latest step has data from {sites - len(missing)} of {counted(sites, 'site')}."
+    if 0 < len(missing) <= _SITES_NAMED:
+        yield f"It lacks {', '.join(missing)}."
     if scores is None or scores.scored[row, column] < FEWEST_PAIRS:
         yield "Too few forecasts have been scored to judge their accuracy."
         return
@@ -100,6 +102,14 @@ def _merits(snapshot: FarmSnapshot, row: int, column: int) -> Iterator[str]:
     if interval:
         coverage = scores.coverage[row, column, snapshot.intervals.index(interval)]
         yield f"The {interval.name}% interval has held {spell_percent(coverage)} of outcomes."
+
+
+def _missing_sites(snapshot: FarmSnapshot) -> list[str]:
+    """A site counts as silent only after several steps, but it is missing from the first."""
+    assert snapshot.latest
+    missing = {one.site for one, there in zip(snapshot.series, snapshot.latest.reported, strict=True) if not there}
+    missing |= snapshot.silent_sites
+    return [site for site in snapshot.data_age if site in missing]
 
 
 def _skill_in_words(snapshot: FarmSnapshot, skill: float, column: int) -> str:

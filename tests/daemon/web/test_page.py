@@ -104,8 +104,24 @@ def test_problems_come_first_in_local_time_and_troubled_sites_lead():
     monitor, status = watched(simulated_config(3, timezone="Europe/Berlin"))
     status.problems = (Problem("frozen", "T3", DEFAULT_START, "T3 has stood still since 2024-03-01T08:00:00Z."),)
     page = body(monitor)
-    assert page.index("T3 has stood still since 1 Mar, 09:00.") < page.index('id="series"')
+    assert page.index(">T3</a> has stood still since 1 Mar, 09:00.") < page.index('id="series"')
     assert re.findall(r'<h3 title="(\w+)"', page)[0] == "T3"
+
+
+@pytest.mark.parametrize(
+    ("site", "message", "linked"),
+    [
+        ("1", "1 has been silent for 1 h, as 2 of 3 sites have since 2024-03-01T01:01:00Z.", ["1"]),
+        ("T1", "Check T10 and T1-b, not T1.", ["T1-b", "T1"]),
+        ("T1", "Its name is not in here.", ["T1"]),
+        (None, "1, 2 and T1 made 1.5 kW, or 2 kW.", ["1", "2", "T1"]),
+    ],
+)
+def test_only_whole_names_of_sites_become_links(site, message, linked):
+    monitor, status = watched(named_config("1", "2", "T1", "T1-b"), 2)
+    status.problems = (Problem("silent", site, 0, message),)
+    problems = body(monitor).split('id="problems"')[1].split("</section>")[0]
+    assert re.findall(r">([^<]*)</a>", problems) == linked
 
 
 def test_the_verdict_is_about_the_chosen_series():

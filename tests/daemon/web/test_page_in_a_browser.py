@@ -1,8 +1,12 @@
+"""What the page shows and does in Chromium. The tests share a browser, and where they can a farm."""
+
 import time
+from functools import partial
 
 import pytest
 
-from tests.support.monitors import named_config, random_forecasts, restored, store, watched
+from tests.support.market import DAY_AHEAD, INTRADAY, at, market_config, plan
+from tests.support.monitors import named_config, random_forecasts, restored, store, store_market, watched
 from windcast.config.http import HttpConfig
 from windcast.core.records import Problem
 from windcast.core.status import RejectedMessage
@@ -16,11 +20,41 @@ ANY_PORT = HttpConfig(port=0)
 MARKUP = """<img src=x onerror=alert(1)>"'&amp;</svg>{{ 7*7 }}#?"""
 
 
-@pytest.fixture
-def open_page():
-    from tests.support.browser import open_page
+@pytest.fixture(scope="module")
+def chromium():
+    from tests.support import browser
 
-    return open_page
+    return browser
+
+
+@pytest.fixture(scope="module")
+def open_page(chromium):
+    with chromium.launch() as browser:
+        yield partial(chromium.open_tab, browser)
+
+
+@pytest.fixture
+def sound_farm(tmp_path):
+    """Its monitor, status, address and latest forecasts."""
+    config = simulated_config(3)
+    forecasts = list(random_forecasts(config, 4))
+    forecasts[-1].status[:], forecasts[-1].reported[:] = 0, True
+    monitor, status = restored(store(config, tmp_path, forecasts))
+    with serve_http(ANY_PORT, [monitor]) as url:
+        yield monitor, status, url, forecasts[-1]
+
+
+@pytest.fixture(scope="module")
+def market(tmp_path_factory):
+    """The address of a farm in Berlin on 30 March 2024, whose next day has 23 hours. Also its status."""
+    config = market_config(DAY_AHEAD, INTRADAY, step="1h", timezone="Europe/Berlin", horizons=list(range(1, 25)))
+    plans = [
+        plan(at("2024-03-31T08:00"), at("2024-03-31T10:00"), available=0, name="gearbox"),
+        plan(at("2024-03-31T14:00"), at("2024-03-31T15:00"), "B", 0, issued=at("2024-03-30T12:00"), name="blades"),
+    ]
+    monitor, status = restored(store_market(config, tmp_path_factory.mktemp("market"), 29 * 24 + 14, plans)[0])
+    with serve_http(ANY_PORT, [monitor]) as url:
+        yield url, status
 
 
 def test_names_and_payloads_full_of_markup_stay_text(open_page):
@@ -63,8 +97,6 @@ def test_134_sites_fit_both_widths_with_the_axis_and_scores_in_view_and_values_o
     config = simulated_config(134)
     history = list(random_forecasts(config, 150))
     with serve_http(ANY_PORT, [restored(store(config, tmp_path, history))[0]]) as url, open_page(url) as page:
-        # A hidden page does not refresh, which would replace the elements while they are measured.
-        page.add_init_script("Object.defineProperty(document, 'hidden', {get: () => true})")
         page.get_by_role("link", name="6 h", exact=True).click()
         page.get_by_role("link", name="20 min", exact=True).click()
         page.get_by_text("forecast 20 min before").wait_for()
@@ -85,3 +117,101 @@ def test_134_sites_fit_both_widths_with_the_axis_and_scores_in_view_and_values_o
             assert f"{history[-38].point[134, 1]:,.0f} kW" in page.inner_text("#readout")
         page.locator("#series .hover").press("ArrowRight")
         assert f"{history[-37].point[134, 1]:,.0f} kW" in page.inner_text("#readout")
+
+
+def test_a_selection_or_a_held_button_holds_no_update_back_and_the_selection_stays(open_page, sound_farm):
+    _, status, url, _ = sound_farm
+    with open_page(url) as page:
+        assert page.inner_text("#verdict h2") == "This forecast is sound"
+        page.locator("#series .hover").dblclick()
+        page.locator("h1").select_text()
+        page.locator("h1").dispatch_event("pointerdown", {"button": 0})
+        status.problem = "no broker"
+        page.get_by_text("Do not rely on this forecast").wait_for()
+        assert page.evaluate("getSelection().toString().trim()") == "simulated"
+
+
+@pytest.mark.parametrize("cause", ["the request hangs", "the tab was hidden"])
+def test_an_old_verdict_is_never_shown_as_current(open_page, sound_farm, cause):
+    with open_page(sound_farm[2], clock=True, allow_errors=True) as page:
+        held = []
+        page.route("**/*", lambda route: held.append(route))
+        if cause == "the tab was hidden":
+            page.evaluate("Object.defineProperty(document, 'hidden', {value: true, configurable: true})")
+            page.clock.fast_forward("15:00")
+            page.evaluate("delete document.hidden; dispatchEvent(new Event('visibilitychange'))")
+        else:
+            page.clock.run_for(10_000)
+        assert page.is_visible("#lost")
+        assert page.is_hidden("#verdict")
+        page.unroute("**/*")
+        page.wait_for_selector("#verdict")
+        assert page.is_hidden("#lost")
+
+
+def test_the_banner_counts_a_site_as_missing_from_its_first_step_without_data(open_page, sound_farm):
+    monitor, _, url, forecasts = sound_farm
+    forecasts.reported[1] = False
+    monitor.record(Issue(forecasts._replace(estimated_share=0.01), time.time()), 0.001)
+    with open_page(url) as page:
+        assert "data from 2 of 3 sites. It lacks T2." in page.inner_text("#verdict")
+
+
+def test_focus_stays_with_its_turbine_when_tiles_move_and_problems_link_to_their_sites(open_page, sound_farm):
+    _, status, url, _ = sound_farm
+    with open_page(url) as page:
+        for troubled, focused in (("T3", "T3"), ("T2", "T1")):
+            page.locator(".tile", has_text=focused).focus()
+            status.problems = (Problem("frozen", troubled, 0, f"{troubled}'s sensor is stuck."),)
+            page.locator(".tile:first-child", has_text=troubled).wait_for()
+            assert page.evaluate("document.activeElement.querySelector('h3').textContent") == focused
+        page.locator("#problems").get_by_role("link", name="T2").click()
+        page.locator("#series h2", has_text="T2").wait_for()
+
+
+def test_tomorrows_bid_has_its_periods_in_local_time_its_plans_and_a_chart_to_its_end(open_page, market):
+    with open_page(f"{market[0]}?range=24h") as page:
+        bid = page.locator(".schedule-panel", has_text="day_ahead")
+        rows = [row.split("\t")[:2] for row in bid.locator(".periods tr").all_inner_texts()[1:]]
+        assert len(rows) == 23 * 4
+        assert rows[7] == ["Sun 01:45 CET – 03:00 CEST", "1,000"]
+        assert [period[4:9] for period, mean in rows if mean == "500"][::7] == ["10:00", "11:45"]
+        assert "Plans in it\n\ngearbox A out\n\nPlans that it lacks\n\nblades B out" in bid.inner_text()
+        for chart in (page.locator("#series .hover"), bid.locator(".hover")):
+            chart.press("ArrowRight")
+            assert page.inner_text("#readout > b").startswith(("Sun 31 Mar, 23:00", "Sun 23:45"))
+
+
+def test_every_lead_can_be_chosen(open_page, market):
+    with open_page(market[0]) as page:
+        page.get_by_text("All 24 leads").click()
+        assert page.locator("#leads a").count() == 24
+        page.locator("#leads").get_by_role("link", name="13 h").click()
+        page.get_by_text("forecast 13 h before").wait_for()
+        assert "13 h" in page.inner_text("#ahead")
+
+
+def test_ninety_days_are_legible_on_a_phone(chromium, open_page, tmp_path):
+    config = simulated_config(1, step="1h")
+    history = list(random_forecasts(config, 91 * 24))
+    monitor, _ = restored(store(config, tmp_path, history))
+    with serve_http(ANY_PORT, [monitor]) as url, open_page(f"{url}?range=90d&site=T1", width=360) as page:
+        assert page.locator("html").evaluate("html => html.scrollWidth") == 360
+        line = page.locator("#series .line.actual:visible")
+        assert line.bounding_box()["width"] / line.get_attribute("d").count(",") > 2.5
+        assert not chromium.overlapping(chromium.boxes(page, ".chart text"))
+        page.locator("#series .hover:visible").press("ArrowRight")
+        sampled = [one.actual[0] for one in history[-24::3] if one.reported[0]]
+        assert f"measured\n{sum(sampled) / len(sampled):,.0f} kW" in page.inner_text("#readout")
+
+
+@pytest.mark.parametrize("dark", [False, True])
+def test_contrast_meets_wcag_aa(chromium, open_page, market, dark):
+    url, status = market
+    warning = (Problem("frozen", "A", 0, "A is stuck."),)
+    for status.problems, status.problem in (((), None), (warning, None), (warning, "no broker")):
+        with open_page(url, dark=dark) as page:
+            assert chromium.poor_contrast(page) == []
+            page.evaluate("document.getElementById('lost').hidden = false")
+            assert chromium.poor_contrast(page) == []
+    status.problems, status.problem = (), None

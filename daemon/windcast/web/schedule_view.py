@@ -1,0 +1,113 @@
+"""A schedule's latest issue as a trader reads it: period by period, in local time, with what it rests on."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from windcast.core.local_time import local, spell_local
+from windcast.core.records import Plan
+from windcast.core.spelling import spell_amount
+from windcast.engine.forecasts import Series
+from windcast.market.schedule import Schedule
+from windcast.reports.axes import number_axis, time_axis
+from windcast.reports.charts import Fan, Plot, draw_fan
+from windcast.scoring.intervals import main_interval
+from windcast.web.archive import UnavailableError
+from windcast.web.hover import Readout, with_hover
+from windcast.web.market import plan_in_words, plans_of
+from windcast.web.reader import FarmReader
+from windcast_online.host import Floats
+
+_SIZE = 600, 250
+_MONTHS_SHOWN = 3
+
+
+class Column(NamedTuple):
+    title: str
+    cells: list[str]
+    essential: bool = False
+    """It is shown on a phone too."""
+
+
+class ScheduleView:
+    def __init__(self, farm: FarmReader, series: Series, schedule: Schedule) -> None:
+        self.schedule, self.interval = schedule, main_interval(schedule.levels)
+        self._timezone = farm.config.farm.timezone
+        months = [one for one in farm.snapshot.schedule_scores if one[:2] == schedule.key[:2]]
+        self.months = months[: -_MONTHS_SHOWN - 1 : -1]
+        self._plans: dict[str, Plan] | None = None
+        with suppress(UnavailableError):
+            self._plans = {plan.id: plan for plan in plans_of(farm, series, schedule.start, schedule.end)}
+        self.periods, self.columns = list(self._periods()), list(self._columns())
+
+    def amount(self, value: float) -> str:
+        return spell_amount(value, self.schedule.capacity)
+
+    def plans_in_it(self) -> Iterator[tuple[str, str]]:
+        """Each plan's id, and what it says."""
+        for name in self.schedule.plans:
+            if self._plans is None:
+                yield name, ""
+            elif (plan := self._plans.get(name)) is None:
+                yield name, "cancelled or moved since"
+            elif plan.issued > self.schedule.issued:
+                yield name, "as it was then; it has changed since"
+            else:
+                yield name, plan_in_words(plan, self.schedule.unit)
+
+    def plans_not_in_it(self) -> list[tuple[str, str]]:
+        plans, schedule = (self._plans or {}).values(), self.schedule
+        return [(plan.id, plan_in_words(plan, schedule.unit)) for plan in plans if plan.id not in schedule.plans]
+
+    def legend(self) -> Iterator[tuple[str, str]]:
+        yield "forecast", "mean"
+        if self.interval:
+            yield "forecast wide", "quantiles"
+        yield from ((kind, title) for kind, title, _ in self._other_lines())
+
+    def chart(self) -> Markup:
+        schedule = self.schedule
+        across = time_axis(schedule.start, schedule.end, 8, self._timezone)
+        plot = Plot(across, number_axis(0, schedule.capacity, schedule.unit), *_SIZE)
+        corners = schedule.edges.repeat(2)[1:-1]
+        draw_fan(plot, Fan(corners, schedule.point.repeat(2), schedule.quantiles.repeat(2, axis=0), schedule.levels))
+        for kind, _, values in self._other_lines():
+            plot.line(corners, values.repeat(2), kind)
+        middles = (schedule.edges[1:] + schedule.edges[:-1]) / 2
+        readouts = (
+            Readout(middle, self.periods[place], [(one.title, one.cells[place]) for one in self.columns])
+            for place, middle in enumerate(middles.tolist())
+        )
+        return with_hover(plot, f"{schedule.name}, period by period", readouts)
+
+    def _other_lines(self) -> Iterator[tuple[str, str, Floats]]:
+        schedule = self.schedule
+        if np.isfinite(schedule.provider).any():
+            yield "provider", "provider", schedule.provider
+        if not all(math.isclose(ceiling, schedule.capacity, rel_tol=1e-5) for ceiling in schedule.ceiling):
+            yield "guide", "at most", schedule.ceiling
+
+    def _periods(self) -> Iterator[str]:
+        """Where the clocks change, each period names its zone, since an hour may come twice."""
+        times = [local(edge, self._timezone) for edge in self.schedule.edges.tolist()]
+        zone = " %Z" if len({time.utcoffset() for time in times}) > 1 else ""
+        for start, end in zip(times, self.schedule.edges[1:].tolist(), strict=False):
+            yield f"{start:%a %H:%M{zone}} – {spell_local(end, self._timezone, f'%H:%M{zone}')}"
+
+    def _columns(self) -> Iterator[Column]:
+        schedule = self.schedule
+
+        def spelled(values: Floats) -> list[str]:
+            return [self.amount(value) for value in values.tolist()]
+
+        yield Column(f"mean, {schedule.unit}", spelled(schedule.point), essential=True)
+        if interval := self.interval:
+            bounds = (spelled(schedule.quantiles[:, side]) for side in (interval.lower, interval.upper))
+            cells = [" – ".join(pair) for pair in zip(*bounds, strict=True)]
+            yield Column(f"{interval.name}% interval", cells, essential=True)
+        yield Column(f"{schedule.unit}h", spelled(schedule.energies))
+        yield from (Column(title, spelled(values)) for _, title, values in self._other_lines())

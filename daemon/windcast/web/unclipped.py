@@ -1,0 +1,44 @@
+"""Power as it was reported. Outcomes are clipped to 0..capacity, which hides an idle turbine's draw and any surplus."""
+
+import numpy as np
+
+from windcast.config import Config
+from windcast.core.records import TOTAL
+from windcast.engine.rows import SeriesRows
+from windcast.store.journal import Journal
+from windcast_online.host import Floats
+
+
+class Unclipper:
+    """Adds back what was cut off, from the stored steps. An outcome whose step is no longer kept stays as it is."""
+
+    def __init__(self, journal: Journal, config: Config) -> None:
+        self._history, self._seconds, self._rows = journal.history, config.farm.step_seconds, SeriesRows(config)
+        series = self._rows.series
+        self._is_site = np.array([one.site != TOTAL and one.signal == "power" for one in series])
+        meters = {site.name for site in config.sites if site.meter}
+        self._summed = self._is_site & [not meters or one.site in meters for one in series]
+        self._last: tuple[int, Floats] | None = None
+
+    def all_series(self, time: int, clipped: Floats) -> Floats:
+        scale = self._rows.powers_of_ten
+        reported: Floats = np.rint((clipped + self._cut_off(time)) * scale) / scale
+        return reported
+
+    def one_series(self, time: int, row: int, clipped: float) -> float:
+        series = self._rows.series[row]
+        if series.signal != "power" or (self._is_site[row] and clipped not in (0, series.capacity)):
+            return clipped
+        return round(clipped + float(self._cut_off(time)[row]), series.decimals)
+
+    def _cut_off(self, time: int) -> Floats:
+        if self._last is None or self._last[0] != time:
+            rows, number, cut = self._rows, time // self._seconds, np.zeros(len(self._is_site))
+            if step := next(self._history.steps(number, number), None):
+                values = step.values.take(rows.places)
+                possible = self._is_site & (rows.low <= values) & (values <= rows.high)
+                cut[possible] = (values - values.clip(0, rows.ceilings))[possible]
+                if rows.total:
+                    cut[rows.total] = cut[self._summed].sum()
+            self._last = time, cut
+        return self._last[1]
