@@ -20,11 +20,11 @@ def compile_kernels() -> None:
 
     from windcast.core.times import iso_time
     from windcast.service.backtest import run_backtest
-    from windcast.service.rehearsal import rehearse
+    from windcast.service.kernel_warmup import warm_up
     from windcast.simulation import simulated_config
 
     # Only the default model: an expert that is off by default compiles when it is first used.
-    rehearse(with_weather=True)
+    warm_up(with_weather=True)
     config = simulated_config(3)
     times = [iso_time(step * config.farm.step_seconds) for step in range(300)]
     with tempfile.TemporaryDirectory() as folder:

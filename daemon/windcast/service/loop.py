@@ -15,10 +15,10 @@ from windcast.mqtt.connection import Message
 from windcast.mqtt.link import Link
 from windcast.mqtt.publisher import Publisher
 from windcast.service.announcer import Announcer
+from windcast.service.kernel_warmup import KernelWarmup
 from windcast.service.linger import Linger
 from windcast.service.memory import release_idle_memory
 from windcast.service.pipeline import Pipeline
-from windcast.service.rehearsal import Rehearsal
 from windcast.steps.clocks import Now
 from windcast.store.events import START
 from windcast.store.folder import measure
@@ -59,8 +59,8 @@ class Loop:
     def run(self, stop: threading.Event) -> None:
         with_weather = bool(self._config.weather or next(self._pipeline.journal.weather.after(START), None))
         release_idle_memory()
-        with closing(Rehearsal(self._config.farm.clock == "wall", with_weather)) as rehearsal:
-            self._wait_for_model(rehearsal, stop)
+        with closing(KernelWarmup(self._config.farm.clock == "wall", with_weather)) as warmup:
+            self._wait_for_model(warmup, stop)
             busy = True
             try:
                 while not stop.is_set():
@@ -69,7 +69,7 @@ class Loop:
                         release_idle_memory()
                     self._link.poll(0 if busy or self._link.inbox else _POLL_SECONDS)
                     busy = self._round()
-                    if not self._pipeline.forecasting.ready and not rehearsal.is_alive():
+                    if not self._pipeline.forecasting.ready and not warmup.is_alive():
                         self._commit()
                         busy = True
                         self._recover()
@@ -95,11 +95,11 @@ class Loop:
         """A replay under the event clock has no deadline to keep, and must get the model's own forecasts."""
         return self._pipeline.forecasting.ready or self._config.farm.clock == "wall"
 
-    def _wait_for_model(self, rehearsal: Rehearsal, stop: threading.Event) -> None:
+    def _wait_for_model(self, warmup: KernelWarmup, stop: threading.Event) -> None:
         forecasting, give_up = self._pipeline.forecasting, time.monotonic() + RESTORE_SECONDS
         while not (forecasting.ready or stop.is_set() or (self._may_take and time.monotonic() > give_up)):
-            if rehearsal.is_alive():
-                rehearsal.join(_POLL_SECONDS)
+            if warmup.is_alive():
+                warmup.join(_POLL_SECONDS)
                 self._status.problem = forecasting.progress
                 continue
             self._recover()

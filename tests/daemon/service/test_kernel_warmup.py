@@ -2,14 +2,14 @@ import subprocess
 import sys
 
 LEFT_OUT = """
-from windcast.service.rehearsal import rehearse
+from windcast.service.kernel_warmup import warm_up
 from windcast_online.host import compiling
-rehearse(with_weather=True)
+warm_up(with_weather=True)
 print(*(f"{one.__module__}.{one.__name__}" for one in compiling.kernels if not one.overloads))
 """
 
 
-def test_the_rehearsal_leaves_no_kernel_of_the_default_model_to_compile_while_serving():
+def test_the_warmup_leaves_no_kernel_of_the_default_model_to_compile_while_serving():
     left_out = subprocess.check_output([sys.executable, "-c", LEFT_OUT], text=True).split()
     # `_fold` is compiled into its caller, which may come from the cache.
     assert not [name for name in left_out if not any(part in name for part in (".papers.", ".svr.", "._fold"))]

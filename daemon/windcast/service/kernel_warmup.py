@@ -1,5 +1,6 @@
 """Runs the model on a small made-up farm, so that its inner loops are compiled before a forecast needs them."""
 
+import logging
 import threading
 from collections.abc import Callable
 
@@ -9,16 +10,19 @@ from windcast.engine.engine import Engine
 from windcast.engine.timeline import Learned, Timeline
 from windcast.scoring.live import LiveScores
 from windcast.steps.builder import steps_from
+from windcast_online.host import KernelError
+
+log = logging.getLogger(__name__)
 
 _STEPS, _WEATHER_FROM = 96, 84
 _SITES = [f"T{number}" for number in range(8)]  # with so many rows, the network trains within those steps
 _FARM = {
-    "farm": {"name": "rehearsal", "step": 600, "horizons": [1, 2], "patience": 1200},
+    "farm": {"name": "warmup", "step": 600, "horizons": [1, 2], "patience": 1200},
     "sites": [{"name": name, "capacity": 1000} for name in _SITES],
 }
 
 
-def rehearse(with_weather: bool, should_stop: Callable[[], bool] = lambda: False) -> None:
+def warm_up(with_weather: bool, should_stop: Callable[[], bool] = lambda: False) -> None:
     config = Config.model_validate(_FARM)
     engine, scores = Engine(config), LiveScores(config)
     timeline = Timeline(config, engine)
@@ -42,7 +46,7 @@ def rehearse(with_weather: bool, should_stop: Callable[[], bool] = lambda: False
     engine.revise(step)
 
 
-class Rehearsal(threading.Thread):
+class KernelWarmup(threading.Thread):
     """The same in the background. Call `close` before the process ends, as the compiler must not be cut off."""
 
     def __init__(self, needed: bool, with_weather: bool) -> None:
@@ -52,7 +56,10 @@ class Rehearsal(threading.Thread):
             self.start()
 
     def run(self) -> None:
-        rehearse(self._with_weather, self._closing.is_set)
+        try:
+            warm_up(self._with_weather, self._closing.is_set)
+        except KernelError as error:  # The farm's own model meets it too, and lists the problem.
+            log.error("%s", error)
 
     def close(self) -> None:
         self._closing.set()
