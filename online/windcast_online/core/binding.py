@@ -3,6 +3,9 @@
 numba works out the type of every argument at every call, which for a small farm takes longer than the arithmetic. An
 array's type cannot change, so a stage that always works on the same arrays need not pay for that again. Such a stage
 fills its arrays in place, and never puts others in their stead.
+
+The machine code's `entry_point` is not among numba's documented names. Calling it saves a quarter of a small farm's
+backtest. The tests fail if numba moves it, or if a binding no longer reaches it.
 """
 
 from functools import cache, partial

@@ -1,7 +1,11 @@
 """Compiles the inner loops.
 
 A small farm's step costs more in calls than in arithmetic. So a kernel's caller allocates its results, which lets numba
-do without reference counts, and what only kernels call gets no entry from Python.
+do without reference counts, and what only kernels call gets no entry from Python. The option for that, `_nrt`, is
+private to numba. It saves a tenth of a small farm's backtest, and the tests fail if numba drops or ignores it.
+
+A kernel must also be sound Python, as which it runs under `NUMBA_DISABLE_JIT=1`. It must have no starred tuple, such as
+`(a, *b)`, for which Python 3.14 allocates a list.
 """
 
 import logging
@@ -9,7 +13,7 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from windcast_online.core.kernel_cache import watch_imports
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -78,10 +82,10 @@ def kernel_part(function: _Function) -> _Function:
 def _compile(function: _Function, **options: Any) -> _Function:
     import numba  # Here, so that importing this module stays quick.
 
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # There is no folder to cache in, so each start compiles.
-        compiled = numba.njit(**_OPTIONS, **options)(function)
-    watch_imports(compiled, function.__module__)
+    from windcast_online.core.dispatcher import Kernel
+
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)  # Machine code overflows and divides by zero without a word.
+    compiled = Kernel(function, _OPTIONS | options)
     compiling.watch(compiled)
     return cast(_Function, compiled)

@@ -1,49 +1,65 @@
-"""When a cached kernel is out of date.
+"""Lets numba read a kernel's cached files only if they are whole and up to date.
 
-numba looks only at a kernel's own file, though constants and parts from other files are compiled into it.
+numba checks neither. It looks only at a kernel's own file, though constants and parts from other files are compiled
+into it, and it runs whatever machine code it finds. So a seal lies beside the files: one hash of their bytes and of all
+that they were made from. Files that do not match their seal are deleted, which costs a compile and nothing else.
 """
 
 import hashlib
-import re
+import os
 import sys
-from functools import cache
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-_IMPORT = re.compile(rb"^from ([\w.]+) import (\w+)?", re.MULTILINE)
-_OWN_PACKAGES = ("windcast", "windcast_online")
+if sys.platform != "win32":
+    import fcntl
 
 
-def watch_imports(compiled: Any, module: str) -> None:
-    """Compile anew when any file that `module` rests on has changed, and only then."""
-    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if index is None or (load := getattr(index, "_load_index", None)) is None:
-        return
+class CachedFiles:
+    """The index and the machine code of one kernel."""
 
-    def load_or_ignore() -> Any:
+    def __init__(self, folder: Path, name: str, origin: bytes) -> None:
+        """numba's files in `folder` begin with `name`. `origin` differs whenever the machine code would."""
+        python = f"py{sys.version_info.major}{sys.version_info.minor}"
+        self._folder, self._pattern, self._origin = folder, f"{name}-*.{python}*.nb[ic]", origin
+        self._seal = folder / f"{name}.{python}.seal"
+
+    def paths(self) -> list[Path]:
+        return sorted(self._folder.glob(self._pattern))
+
+    def delete(self) -> None:
+        for path in self.paths():
+            path.unlink(missing_ok=True)
+
+    @contextmanager
+    def checked(self) -> Iterator[None]:
+        """Meanwhile the files are sound or absent, and no other process uses them. What is written is then sealed."""
+        with self._locked():
+            if not self._match_seal():
+                self.delete()
+            yield
+            with suppress(OSError):  # Without a seal, the next start compiles.
+                if not self._match_seal():
+                    self._seal.write_bytes(self._digest())
+
+    def _match_seal(self) -> bool:
         try:
-            return load()
-        except (AttributeError, ImportError):  # An index is read before its stamp, and may name a class that is gone.
-            return {}
+            return self._seal.read_bytes() == self._digest()
+        except OSError:
+            return False
 
-    index._source_stamp, index._load_index = _digest(module), load_or_ignore
+    def _digest(self) -> bytes:
+        files = [(path.name, hashlib.sha256(path.read_bytes()).digest()) for path in self.paths()]
+        return hashlib.sha256(repr((self._origin, files)).encode()).hexdigest().encode()
 
-
-@cache
-def _digest(module: str) -> str:
-    found, waiting = set(), [module]
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            waiting += _source(name)[1]
-    return hashlib.sha256(b"".join(_source(name)[0] for name in sorted(found))).hexdigest()
-
-
-@cache
-def _source(module: str) -> tuple[bytes, list[str]]:
-    """The hash of a module's file, and the modules of this project, or of its own package, that it imports from."""
-    text = Path(sys.modules[module].__file__ or "").read_bytes()
-    packages = (*_OWN_PACKAGES, module.partition(".")[0])
-    names = {name.decode() for parent, child in _IMPORT.findall(text) for name in (parent, parent + b"." + child)}
-    imported = [name for name in names if name.partition(".")[0] in packages and name in sys.modules]
-    return hashlib.sha256(text).digest(), imported
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """Two processes that compile for different types could each write one half of an entry."""
+        with ExitStack() as stack:
+            if sys.platform != "win32":
+                with suppress(OSError):  # A full disk, or a file system without locks.
+                    descriptor = os.open(self._seal, os.O_RDONLY | os.O_CREAT, 0o666)
+                    stack.callback(os.close, descriptor)
+                    fcntl.flock(descriptor, fcntl.LOCK_EX)
+            yield

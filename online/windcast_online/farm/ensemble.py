@@ -10,13 +10,14 @@ from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel
 from windcast_online.core.context import Rolling
 from windcast_online.core.diagnostics import Diagnostics
+from windcast_online.core.faults import MACHINE_FAULTS
 from windcast_online.core.settings import Layout
 from windcast_online.experts.lasso import LassoExpert
 from windcast_online.experts.network import NetworkArrays, NetworkExpert
 from windcast_online.experts.protocol import FeatureFrame, Present, TrainingBatch
 from windcast_online.farm.archive import FrameArchive
 from windcast_online.farm.fences import Fences
-from windcast_online.farm.members import MACHINE_FAULTS, Members, report_failure
+from windcast_online.farm.members import Members, report_failure
 from windcast_online.farm.prior import prior_predictor
 from windcast_online.farm.ring_buffer import RingBuffer
 from windcast_online.farm.scale import ErrorScale

@@ -140,8 +140,9 @@ def _measure(moments: Floats, step: Unmeasured, shown: Floats, reconstructions: 
         if math.isfinite(dy) and math.isnan(shown[site]) and step.ages[site] == 0:
             r, dr = (of_shown[site], of_shown[site] - of_forecast[site]) if helped else (mean[_R], 0.0)
             mean[_COUNT] = min(mean[_COUNT] + 1, _MEMORY)
-            terms = (_Y, y), (_R, r), (_YY, y * y), (_RR, r * r), (_YR, y * r)
-            for moment, term in (*terms, (_DYDY, dy * dy), (_DRDR, dr * dr), (_DYDR, dy * dr)):
+            of_levels = (_Y, y), (_R, r), (_YY, y * y), (_RR, r * r), (_YR, y * r)
+            of_changes = (_DYDY, dy * dy), (_DRDR, dr * dr), (_DYDR, dy * dr)
+            for moment, term in of_levels + of_changes:
                 mean[moment] += (term - mean[moment]) / mean[_COUNT]
 
 

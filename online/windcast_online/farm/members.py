@@ -9,15 +9,13 @@ from numpy.typing import NDArray
 
 from windcast_online.core.arrays import Floats, State
 from windcast_online.core.compiled import kernel
+from windcast_online.core.faults import MACHINE_FAULTS
 from windcast_online.core.settings import Layout
 from windcast_online.core.state import Stateful, section
 from windcast_online.experts.protocol import Expert, FeatureFrame, Present, TrainingBatch
 from windcast_online.farm.registry import expert_class
 
 log = logging.getLogger(__name__)
-
-MACHINE_FAULTS = (MemoryError, OSError)
-"""These say nothing against an expert, so they are passed on and it keeps what it has learned."""
 
 _ABSURD = 100  # a normalised change that no sound expert forecasts
 

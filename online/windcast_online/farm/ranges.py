@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from windcast_online.core.arrays import Floats, as_floats
 from windcast_online.core.context import Rolling
 from windcast_online.core.diagnostics import Diagnostics
+from windcast_online.core.faults import MACHINE_FAULTS
 from windcast_online.core.settings import Layout
 from windcast_online.experts.protocol import Present
 from windcast_online.farm.ageing import Staleness
 from windcast_online.farm.guidance import Guidance
 from windcast_online.farm.intervals import Intervals
-from windcast_online.farm.members import MACHINE_FAULTS, report_failure
+from windcast_online.farm.members import report_failure
 from windcast_online.farm.outlook import Outlook, TotalModels, as_table, from_table
 from windcast_online.farm.short_range import ShortRangeModel, SiteForecasts
 from windcast_online.farm.situation import Situation

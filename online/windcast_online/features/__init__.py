@@ -9,8 +9,8 @@ _GROUPS = (lags, wind, air, neighbours, within_step, weather, clock)
 NAMES: tuple[str, ...] = tuple(name for group in _GROUPS for name in (*group.DIFFERENCES, *group.PLAIN))
 DIFFERENCES = np.array([any(name in group.DIFFERENCES for group in _GROUPS) for name in NAMES], np.float64)
 """1 for a difference of normalised values, 0 for a plain number that is already of the order of one."""
-RECORD = np.dtype([(name, np.float64) for name in NAMES])
-"""A row of features whose columns have their names."""
+RECORD = np.dtype((np.record, [(name, np.float64) for name in NAMES]))
+"""A row of features whose columns have their names. `np.record` makes them attributes in plain Python too."""
 
 
 def columns(*names: str) -> Ints:

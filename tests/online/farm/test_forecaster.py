@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 
 from tests.support.winds import CAPACITY, POWER, SPEED, STEP, field, forecaster, readings, run
-from windcast_online import STATUSES, Forecaster
+from windcast_online import STATUSES, WEATHER_SIGNALS, Forecaster
+from windcast_online.experts.network import NetworkExpert
 from windcast_online.experts.ridge import RidgeExpert
 from windcast_online.farm.registry import EXPERTS
+from windcast_online.host import KernelError, kernel
+from windcast_online.weather.model import WeatherModel
 
 LEVELS = (0.01, 0.1, 0.5, 0.9, 0.99)
 
@@ -126,6 +129,30 @@ def test_a_failing_expert_is_reset_and_counted_while_the_others_carry_on(monkeyp
     assert model.diagnostics().resets == {"ridge": 1, "lasso": 0, "network": 0}
     assert "the ridge expert starts afresh" in caplog.text
     assert rmse(point[400:-1, :3, 0] - values[401:, :, POWER]) < rmse(np.diff(values[400:, :, POWER], axis=0))
+
+
+@pytest.mark.parametrize(
+    ("part", "method"),
+    [
+        (RidgeExpert, "learn"),
+        (RidgeExpert, "predict"),
+        (NetworkExpert, "learn"),
+        (NetworkExpert, "predict"),
+        (WeatherModel, "far"),
+    ],
+)
+def test_a_fault_of_the_compiler_is_passed_on_and_resets_nothing(monkeypatch, part, method):
+    @kernel
+    def broken(n):
+        return len([n, n])
+
+    model = forecaster()
+    weather = np.full((len(WEATHER_SIGNALS), 3, len(model.weather_leads)), 7.0)
+    monkeypatch.setattr(part, method, lambda *_: broken(1))
+    with pytest.raises(KernelError):
+        for number, row in enumerate(readings(5)):
+            model.step(number * STEP, row, weather)
+    assert not any(model.diagnostics().resets.values())
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,73 @@
+"""Which source files a module rests on. Where that cannot be told exactly, the answer is too large."""
+
+import ast
+import hashlib
+import re
+from collections.abc import Iterator
+from functools import cache
+from importlib.util import find_spec, resolve_name
+from pathlib import Path
+
+_OWN_PACKAGES = ("windcast", "windcast_online")
+_DYNAMIC_IMPORT = re.compile(rb"\bimport_module\b|\b__import__\b|\bsys\.modules\b")
+
+
+@cache
+def source_digest(module: str, path: Path) -> bytes:
+    """Of the module's file, and of every file of this project or of its own package that it imports, at any remove."""
+    packages = frozenset((*_OWN_PACKAGES, module.partition(".")[0]))
+    found, waiting = {}, [(module, path)]
+    while waiting:
+        name, path = waiting.pop()
+        if name not in found:
+            found[name], imported = _read(name, path, packages)
+            waiting += imported
+    return hashlib.sha256(repr(sorted(found.items())).encode()).digest()
+
+
+@cache
+def _read(module: str, path: Path, packages: frozenset[str]) -> tuple[bytes, list[tuple[str, Path]]]:
+    """The hash of a file, and the names and paths of those that it imports."""
+    text = path.read_bytes()
+    package = module if path.stem == "__init__" else module.rpartition(".")[0]
+    # A name that stands for a package gives access to all that is in it.
+    whole, single = set(), set()
+    for node in _statements(ast.parse(text)):
+        if isinstance(node, ast.Import):
+            whole |= {alias.name.partition(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            single.add(source)
+            whole |= {f"{source}.{alias.name}" for alias in node.names}
+    if _DYNAMIC_IMPORT.search(text):
+        whole |= {module.partition(".")[0]}
+    imported = []
+    for top in packages & {name.partition(".")[0] for name in whole | single}:
+        files, trees = _files(top)
+        imported += [(name, files[name]) for name in single if name in files]
+        imported += [(name, files[name]) for tree in whole for name in trees.get(tree, ())]
+    return hashlib.sha256(text).digest(), imported
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """At every depth. `ast.walk` would visit the expressions too, which doubles the time."""
+    for field in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for child in getattr(node, field, ()):
+            yield child
+            yield from _statements(child)
+
+
+@cache
+def _files(package: str) -> tuple[dict[str, Path], dict[str, list[str]]]:
+    """A top package's modules by name, and for each name the modules at or below it."""
+    spec = find_spec(package)
+    files: dict[str, Path] = {}
+    trees: dict[str, list[str]] = {}
+    for folder in map(Path, (spec and spec.submodule_search_locations) or ()):
+        for path in folder.rglob("*.py"):
+            parts = [package, *path.relative_to(folder).with_suffix("").parts]
+            name = ".".join(parts).removesuffix(".__init__")
+            files[name] = path
+            for depth in range(len(parts)):
+                trees.setdefault(".".join(parts[: depth + 1]), []).append(name)
+    return files, trees
