@@ -100,6 +100,17 @@ def test_no_way_to_import_hides_a_change(package, statement):
     assert package.digest() != before
 
 
+def test_a_packages_own_file_counts_only_where_it_may_give_the_name(package):
+    package.write(kernels="from PACKAGE import constants", __init__="from . import other", other="constants = 1")
+    before = package.digest()
+    package.write(other="constants = 2")
+    assert package.digest() == before
+    package.write(__init__="from .other import constants")
+    before = package.digest()
+    package.write(other="constants = 3")
+    assert package.digest() != before
+
+
 def test_an_upgrade_that_renames_a_kernels_argument_type_compiles_it_afresh(package):
     package.write(kernels=SCALED.replace("* x", "* x.value"))
     for name in ("Box", "RenamedBox"):  # The kernel's module does not import the type.

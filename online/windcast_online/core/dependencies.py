@@ -30,23 +30,38 @@ def _read(module: str, path: Path, packages: frozenset[str]) -> tuple[bytes, lis
     """The hash of a file, and the names and paths of those that it imports."""
     text = path.read_bytes()
     package = module if path.stem == "__init__" else module.rpartition(".")[0]
-    # A name that stands for a package gives access to all that is in it.
-    whole, single = set(), set()
-    for node in _statements(ast.parse(text)):
+    wanted = [(module.partition(".")[0], None)] if _DYNAMIC_IMPORT.search(text) else []
+    imported = [
+        pair
+        for source, name in [*wanted, *_imports(ast.parse(text), package)]
+        if source.partition(".")[0] in packages
+        for pair in _providers(source, name)
+    ]
+    return hashlib.sha256(text).digest(), imported
+
+
+def _imports(tree: ast.AST, package: str) -> Iterator[tuple[str, str | None]]:
+    """Each module with a name that is taken from it, or with None if the module itself is."""
+    for node in _statements(tree):
         if isinstance(node, ast.Import):
-            whole |= {alias.name.partition(".")[0] for alias in node.names}
+            yield from ((alias.name.partition(".")[0], None) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             source = resolve_name("." * node.level + (node.module or ""), package)
-            single.add(source)
-            whole |= {f"{source}.{alias.name}" for alias in node.names}
-    if _DYNAMIC_IMPORT.search(text):
-        whole |= {module.partition(".")[0]}
-    imported = []
-    for top in packages & {name.partition(".")[0] for name in whole | single}:
-        files, trees = _files(top)
-        imported += [(name, files[name]) for name in single if name in files]
-        imported += [(name, files[name]) for tree in whole for name in trees.get(tree, ())]
-    return hashlib.sha256(text).digest(), imported
+            yield from ((source, None if alias.name == "*" else alias.name) for alias in node.names)
+
+
+def _providers(source: str, name: str | None) -> list[tuple[str, Path]]:
+    """The files that an import can reach at once. A package gives access to all that is in it."""
+    files, trees = _files(source.partition(".")[0])
+    modules = trees.get(source if name is None else f"{source}.{name}", [])
+    if name is not None and source in files and (not modules or _may_define(files[source], name)):
+        modules = [source, *modules]
+    return [(module, files[module]) for module in modules]
+
+
+def _may_define(path: Path, name: str) -> bool:
+    text = path.read_bytes()
+    return name.encode() in text or b"import *" in text
 
 
 def _statements(node: ast.AST) -> Iterator[ast.AST]:
