@@ -23,8 +23,7 @@ from tests.support.market import with_schedules
 from windcast.config import Config, load_config
 from windcast.core.records import Delivery
 from windcast.core.times import DAY, iso_time
-from windcast.engine.engine import Engine
-from windcast.market.desk import Desk
+from windcast.model.farm_model import FarmModel
 from windcast.service.backtest import run_backtest
 from windcast.service.history import History
 
@@ -89,13 +88,13 @@ def cost(cases, scratch, warm=300, timed=400):
     configs = plain, with_schedules(plain, {"name": "rolling", "period": "15min", "ahead": "48h"})
     history = (item for item in History(plain, [folder / "telemetry.csv.gz"]) if isinstance(item, Delivery))
     deliveries, spent = list(islice(history, warm + timed)), np.zeros(2)
-    with closing(Engine(configs[0])) as one, closing(Engine(configs[1])) as other:
-        desks = Desk(configs[0], one), Desk(configs[1], other)
+    with closing(FarmModel(configs[0])) as one, closing(FarmModel(configs[1])) as other:
+        models = one, other
         for first in range(0, len(deliveries), 20):
-            for index, desk in enumerate(desks):
+            for index, model in enumerate(models):
                 started = time.process_time()
                 for delivery in deliveries[first : first + 20]:
-                    list(desk.take(delivery, {}))
+                    model.apply(delivery, {})
                 spent[index] += (time.process_time() - started) * (first >= warm)
     without, with_it = 1000 * spent / timed
     added = with_it / without - 1

@@ -90,7 +90,7 @@ def soak(folder, years, sites, step):
             for arrival, message in messages:
                 rig.wait(arrival - rig.wall, commit=False)
                 rig.send([message], commit=False)
-            rig.pipeline.review(rig.now, True)
+            rig.loop.review(rig.now, True)
             rig.commit()
             seconds += time.process_time() - started
             sums += scored(rig.in_time.values(), sites, config.farm.step_seconds)

@@ -11,8 +11,8 @@ from windcast.core.records import Delivery, Plan, Step
 from windcast.core.signals import COLUMN
 from windcast.engine.forecasts import Issue, Prospect, blank_forecasts
 from windcast.engine.rows import SeriesRows
-from windcast.market.desk import Desk
 from windcast.market.schedule import Schedule, pack
+from windcast.model.farm_model import FarmModel
 
 DAY_AHEAD = {"name": "day_ahead", "period": "15min", "gate": "11:00"}
 INTRADAY = {"name": "intraday", "period": "15min", "ahead": "4h"}
@@ -84,19 +84,19 @@ class KnownWind:
 
 
 class Drive:
-    """Gives a desk punctual steps, and keeps what comes out."""
+    """Gives a model punctual steps, and keeps what comes out."""
 
     def __init__(self, config, plans=(), **wind):
         self.config, self.wind = config, KnownWind(config, **wind)
-        self.desk, self.frozen, self.schedules, self.forecasts = Desk(config, self.wind), {}, [], None
+        self.model, self.frozen, self.schedules, self.forecasts = FarmModel(config, self.wind), {}, [], None
         for one in plans:
-            self.desk.planner.add_plan(one)
+            self.model.apply(one)
 
     def step(self, start, power=500.0, **signals):
         values = np.full((len(self.config.sites), len(COLUMN)), np.nan)
         for name, value in {"power": power, "partial": 0.0, **signals}.items():
             values[:, COLUMN[name]] = value
-        for event in self.desk.take(Delivery(start + self.config.farm.step, [Step(start, values)]), self.frozen):
+        for event in self.model.apply(Delivery(start + self.config.farm.step, [Step(start, values)]), self.frozen):
             if isinstance(event, Issue):
                 self.forecasts = event.forecasts
             elif isinstance(event, Schedule):

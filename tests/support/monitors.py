@@ -16,7 +16,7 @@ from windcast.core.status import ServiceStatus
 from windcast.engine.forecasts import Diagnostics, Issue, farm_series
 from windcast.scoring.live import LiveScores
 from windcast.service.day_book import DayBook
-from windcast.service.ledger import Ledger
+from windcast.service.schedule_recorder import ScheduleRecorder
 from windcast.service.scoreboard import Scoreboard
 from windcast.simulation import DEFAULT_START, simulated_config
 from windcast.store.journal import Journal
@@ -91,7 +91,7 @@ def store_market(config, folder, steps, plans=()):
     """A farm that makes 400 kW a site, where half of its capacity was forecast. Also returns its schedules."""
     config, drive = store(config, folder, []), Drive(config, plans)
     with closing(Journal(config)) as journal:
-        ledger = Ledger(config, journal)
+        ledger = ScheduleRecorder(config, journal, Monitor(config, ServiceStatus()))
         ledger.resume()
         for plan in plans:
             journal.plans.add(plan)
@@ -102,7 +102,7 @@ def store_market(config, folder, steps, plans=()):
             journal.issued.add_outcome(forecasts)
             ledger.outcome(forecasts)
             for schedule in drive.schedules[known:]:
-                ledger.add(schedule)
+                ledger.add(schedule, schedule.issued)
         journal.commit()
     return config, drive.schedules
 
@@ -114,8 +114,9 @@ def restored(config):
     with closing(Journal(config)) as journal:
         monitor.restore(journal)
         monitor.set_scores(Scoreboard(config, journal).live.scores())
-        book = DayBook(config, journal, journal.commit)
+        book = DayBook(config, journal)
         assert book.advance(math.inf)
+        journal.commit()
         monitor.set_open_day(book.open_day)
     return monitor, status
 

@@ -1,4 +1,4 @@
-"""The daemon's pipeline with no broker and with a clock that the test moves."""
+"""The daemon's loop with no broker and with a clock that the test moves."""
 
 import math
 
@@ -6,13 +6,15 @@ from tests.support.daemon import messages_of
 from windcast.config import Config
 from windcast.core.records import Delivery
 from windcast.core.status import ServiceStatus
-from windcast.engine.engine import Engine
 from windcast.engine.forecasts import Issue
-from windcast.engine.timeline import Timeline
-from windcast.service.pipeline import Pipeline
+from windcast.model.farm_model import FarmModel
+from windcast.mqtt.link import Link
+from windcast.service.loop import Loop
 from windcast.simulation import DEFAULT_START, simulated_config
 from windcast.steps.builder import steps_from
 from windcast.steps.clocks import Now
+from windcast.weather import WeatherFeeds
+from windcast.web import Monitor
 
 
 def farm_config(folder, sites=3, state=None, **farm):
@@ -28,11 +30,11 @@ def bits(forecasts):
 
 
 def straight_through(config, readings, weather=()):
-    """Each origin's last forecast, from a timeline that is given the steps punctually."""
-    timeline, forecasts = Timeline(config, Engine(config)), {}
-    timeline.engine.add_weather(weather)
+    """Each origin's last forecast, from a model that is given the steps punctually."""
+    model, forecasts = FarmModel(config), {}
+    model.apply(list(weather))
     for step in steps_from(config, readings):
-        events = timeline.take(Delivery(step.start + config.farm.step, [step]))
+        events = model.apply(Delivery(step.start + config.farm.step, [step]))
         forecasts |= {event.forecasts.origin: event.forecasts for event in events if isinstance(event, Issue)}
     return forecasts
 
@@ -79,29 +81,34 @@ class Rig:
 
     @property
     def problems(self):
-        self.pipeline.review(self.now, True)
+        self.loop.review(self.now, True)
         return {problem[:2]: problem.message for problem in self.status.problems}
 
     @property
     def scores(self):
-        return self.pipeline.forecasting.scoreboard.live.scores()
+        return self.monitor.snapshot().scores
+
+    @property
+    def journal(self):
+        return self.loop.journal
 
     def start(self, recover=True):
         self.status = ServiceStatus()
-        self.pipeline = Pipeline(self.config, self.status, self.now)
+        self.monitor, link, feeds = Monitor(self.config, self.status), Link(self.config, []), WeatherFeeds(self.config)
+        self.loop = Loop(self.config, link, feeds, self.status, self.monitor, lambda: self.now, self.issues.append)
         if recover:
             self.recover()
 
     def recover(self):
-        if not self.pipeline.forecasting.ready:
-            self.pipeline.forecasting.recover(math.inf, self.wall)
+        if not self.loop.recovery.ready:
+            self.loop.recover(math.inf)
 
     def crash(self):
-        self.pipeline.close()
+        self.loop.close()
 
     def send(self, messages, commit=True, **flags):
         for topic, payload in messages:
-            self.pipeline.take(topic, payload, self.now, **flags)
+            self.loop.take(topic, payload, self.now, **flags)
         if commit:
             self.commit()
 
@@ -113,12 +120,8 @@ class Rig:
         self.commit()
 
     def commit(self):
-        self.pipeline.commit()
-        forecasting = self.pipeline.forecasting
-        self.issues += [issue for issue, _ in forecasting.fresh]
-        forecasting.fresh.clear()
-        forecasting.outcomes.clear()
-        while self.pipeline.tidy():
+        self.loop.commit()
+        while self.loop.tidy():
             pass
 
     def wait(self, seconds, commit=True):
@@ -128,10 +131,10 @@ class Rig:
             # The monotonic clock goes slower, so that a long stride is not taken for a stall.
             passed = min(end - self.wall, self.config.farm.step / 40)
             self.wall, self.monotonic = min(self.wall + passed, end), self.monotonic + min(passed, 4)
-            forecasting = self.pipeline.forecasting
-            while self.pipeline.tick(self.now):
+            recovery = self.loop.recovery
+            while self.loop.tick(self.now):
                 pass
-            if self.pipeline.forecasting is not forecasting:
+            if self.loop.recovery is not recovery:
                 self.recover()
         if commit:
             self.commit()

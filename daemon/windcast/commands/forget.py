@@ -29,7 +29,7 @@ def forget(
     """Set wrong history aside, and relearn without it. Stop the daemon first."""
     from windcast.config import load_config
     from windcast.service.training import relearn
-    from windcast.store.asides import asides, restore, set_aside
+    from windcast.store.excluded import ExcludedHistory
     from windcast.store.folder import explained, locked, require_state
     from windcast.store.journal import Journal
 
@@ -42,8 +42,9 @@ def forget(
         return
     seconds, zone = config.farm.step_seconds, config.farm.timezone
     with locked(config.state), explained(config.state), closing(Journal(config)) as journal:
+        excluded = ExcludedHistory(journal)
         if undo is not None:
-            restore(journal, undo)
+            excluded.restore(undo)
             done = f"restored what was set aside as {undo}"
         else:
             first, last = time_option("--from", start, zone, 0), time_option("--to", end, zone, 0)
@@ -51,8 +52,8 @@ def forget(
                 raise InputError("--from must be earlier than --to")
             if site is not None and site not in journal.database.site_ids:
                 raise InputError(f"--site: there is no site {site!r}; choose from {', '.join(config.site_names[:20])}")
-            aside = set_aside(journal, "forgotten", int(first // seconds), math.ceil(last / seconds) - 1, site)
-            if not (steps := sum(one.steps for one in asides(journal) if one.id == aside)):
+            aside = excluded.add("forgotten", int(first // seconds), math.ceil(last / seconds) - 1, site)
+            if not (steps := sum(one.steps for one in excluded.all() if one.id == aside)):
                 raise InputError("nothing is stored between --from and --to; nothing has changed")
             done = f"set {counted(steps, 'step')} aside{f' for {site}' if site else ''}; --restore {aside} undoes it"
         journal.commit()
@@ -62,7 +63,7 @@ def forget(
 
 def _list(config: "Config") -> None:
     from windcast.core.times import iso_time
-    from windcast.store.asides import asides
+    from windcast.store.excluded import ExcludedHistory
     from windcast.store.folder import explained
     from windcast.store.journal import Journal
 
@@ -71,6 +72,6 @@ def _list(config: "Config") -> None:
         lines = [
             f"{one.id}: {iso_time(one.first * seconds)} to {iso_time((one.last + 1) * seconds)}, "
             f"{counted(one.steps, 'step')}, {one.site or 'all sites'}: {one.reason}"
-            for one in asides(journal)
+            for one in ExcludedHistory(journal).all()
         ]
     print("\n".join(lines) or "Nothing is set aside.")

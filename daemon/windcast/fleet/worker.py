@@ -9,12 +9,12 @@ from typing import NamedTuple
 from windcast.config import Config
 from windcast.fleet.exposition import Exposition, encode, merge
 from windcast.fleet.keeper import Condition, Keeper
-from windcast.web.courtesy import Courtesy
 from windcast.web.metrics import farm_families
 from windcast.web.monitor import FarmSnapshot, Monitor
 from windcast.web.reader import FarmRequest
 from windcast.web.routes import answer
 from windcast.web.server import Response
+from windcast.web.throttle import ReaderThrottle
 
 
 class WorkerReport(NamedTuple):
@@ -60,9 +60,9 @@ class Worker:
 
     def metrics(self, names: Sequence[str]) -> tuple[list[str], Exposition]:
         """Those of these farms that are running, and their metrics."""
-        with Courtesy(self._busy) as courtesy:
+        with ReaderThrottle(self._busy) as throttle:
             snapshots = {name: snapshot for name in names if (snapshot := self.snapshot(name))}
-            found = {name: encode(courtesy.paced(farm_families(snapshot))) for name, snapshot in snapshots.items()}
+            found = {name: encode(throttle.paced(farm_families(snapshot))) for name, snapshot in snapshots.items()}
         return list(found), merge(found.values())
 
     def close(self) -> None:

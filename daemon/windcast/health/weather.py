@@ -1,28 +1,15 @@
 """Warns before the weather forecasts run out, and of sources that have gone bad."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from windcast.config.farm import FarmConfig
 from windcast.core.times import DAY, iso_time
 from windcast.health.problems import Symptom
+from windcast.model.status import WeatherSupply
 
 _NOTICE_STEPS, _NOTICE_SECONDS = 3, 3600
 _FORGOTTEN_AFTER = 7 * DAY  # for a source that has gone, while others serve
 _SITES_NAMED = 5
-
-
-class WeatherSupply(NamedTuple):
-    """As of an origin."""
-
-    reach: Mapping[str, float]
-    """The start of the last step that each source covers."""
-    set_aside: Sequence[str]
-    sites_without: Sequence[str]
-    dropped: int
-    """Values, in all, for which there was no room..."""
-    dropped_at: float
-    """...and when that last happened."""
 
 
 def weather_faults(farm: FarmConfig, origin: int, supply: WeatherSupply, scheduled_until: float) -> Iterator[Symptom]:

@@ -50,6 +50,10 @@ class MarketCalendar:
             self._around = gate, self._gate(day + _DAY)
         return self._around
 
+    def gate_for(self, start: int) -> Gate:
+        """Of the day that begins then."""
+        return self._gate(datetime.fromtimestamp(start, self._zone).date() - _DAY)
+
     def _gate(self, day: date) -> Gate:
         """A gate in an hour that the clocks skip or repeat is taken at its earlier reading."""
         wall = self._midnight(day) + timedelta(seconds=self._schedule.gate_seconds)

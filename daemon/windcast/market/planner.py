@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from windcast.config import Config
 from windcast.core.records import Plan, Step, WeatherPoint
 from windcast.engine.forecasts import Forecasts, Prospect
-from windcast.engine.timeline import Predictor
+from windcast.engine.issue_policy import Predictor
 from windcast.market.caps import Makeup, Plant
 from windcast.market.conduct import Conduct, ConductJudge
 from windcast.market.horizons import cap_horizons

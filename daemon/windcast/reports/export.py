@@ -16,7 +16,7 @@ from windcast.core.spelling import printable
 from windcast.core.spreadsheet import as_text
 from windcast.core.status import RejectedMessage
 from windcast.core.times import BEFORE_ALL, iso_time
-from windcast.steps.dispatcher import Dispatcher
+from windcast.steps.collector import StepCollector
 from windcast.steps.packing import CARRIED, unpack
 from windcast.store.events import START
 from windcast.store.history import newest_records
@@ -94,9 +94,9 @@ class Export:
 
     def _undelivered(self) -> list[Step]:
         """Late readings that wait for the next checkpoint."""
-        state = self._journal.database.get("steps", {})
-        dispatcher = Dispatcher(self._config, self._journal.readings, state)
-        return dispatcher.deliver(dispatcher.next_checkpoint, BEFORE_ALL).steps
+        state = self._journal.collector_state.fields
+        collector = StepCollector(self._config, self._journal.readings, state)
+        return collector.deliver(collector.next_checkpoint, BEFORE_ALL).steps
 
     def _final_steps(self, undelivered: list[Step]) -> Iterator[Step]:
         first = math.ceil(max(self._start / self._seconds, BEFORE_ALL))

@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 from pydantic_core import to_json
@@ -39,6 +39,26 @@ def encode_rows(schedule: Schedule, levels: Sequence[float] | None = None) -> by
     periods = zip(times[:-1], times[1:], numbers, _spelled(schedule.actual[:, None]), strict=True)
     lines = [f"{head},{start}Z,{end}Z,{site},{row},{labels},{actual},{span}\n" for start, end, row, actual in periods]
     return "".join(lines).encode()
+
+
+class ScheduleWriter:
+    """Writes schedules with their outcomes, in the order of their issue and each in its last revision."""
+
+    def __init__(self, write: Callable[[bytes], None], levels: Sequence[float]) -> None:
+        self._write = write
+        self._unwritten: dict[tuple[str, str, int], Schedule | None] = {}
+        """None until it is settled."""
+        write(as_csv([header(levels)]))
+
+    def issue(self, schedule: Schedule) -> None:
+        self._unwritten.pop(schedule.key, None)
+        self._unwritten[schedule.key] = None
+
+    def settle(self, schedule: Schedule) -> None:
+        self._unwritten[schedule.key] = schedule
+        while first := next(iter(self._unwritten.values()), None):
+            del self._unwritten[first.key]
+            self._write(encode_rows(first))
 
 
 def rows(schedule: Schedule, levels: Sequence[float] | None = None) -> Iterator[list[str]]:

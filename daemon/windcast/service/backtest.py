@@ -1,5 +1,6 @@
 """The engine over files, scored."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
@@ -12,23 +13,22 @@ from windcast.core.records import Delivery, Plan
 from windcast.core.spreadsheet import as_csv
 from windcast.core.times import iso_time
 from windcast.engine.blocks import BlockBuffer, ForecastBlock
-from windcast.engine.engine import Engine
-from windcast.engine.timeline import Learned
+from windcast.engine.issue_policy import Learned
 from windcast.health.plans import plan_fault
-from windcast.market.desk import Desk, Frozen, Output
 from windcast.market.schedule import Schedule
+from windcast.model.farm_model import Event, FarmModel
 from windcast.reports.destination import refuse_overwriting, writing
 from windcast.reports.forecast_file import ForecastWriter
 from windcast.reports.report import Report
-from windcast.reports.schedule_file import score_rows
+from windcast.reports.schedule_file import ScheduleWriter, score_rows
 from windcast.reports.score_file import encode_scores
+from windcast.scoring.ledger import Ledger, Settled
 from windcast.scoring.pairing import Pairing
-from windcast.scoring.schedules import ScheduleScores
+from windcast.scoring.schedules import ScheduleScorer, ScheduleScores
 from windcast.scoring.scorer import Scorer
 from windcast.scoring.table import ScoreTable
 from windcast.service.history import History
 from windcast.service.plan_files import read_plans
-from windcast.service.schedule_backtest import ScheduleBacktest
 
 _STEPS_PER_PROGRESS = 16
 _PLAN_NOTES = 10
@@ -79,9 +79,16 @@ def run_backtest(
             if reporter:
                 reporter.add_block(block)
 
-        ledger = ScheduleBacktest(config, score_from, write[schedules] if schedules else None)
-        if reporter:
-            ledger.on_settled = reporter.add_schedule
+        def settle(settled: Settled) -> None:
+            for schedule, _ in settled:
+                if schedule_writer:
+                    schedule_writer.settle(schedule)
+                if reporter and (score_from is None or schedule.start >= score_from):
+                    reporter.add_schedule(schedule)
+
+        schedule_writer = ScheduleWriter(write[schedules], config.farm.quantiles) if schedules else None
+        schedule_scorer = ScheduleScorer(config)
+        ledger = Ledger(config, schedule_scorer, score_from)
         planned = read_plans(config, plans)
         history = History(config, telemetry, weather)
         if writer:
@@ -89,12 +96,14 @@ def run_backtest(
         buffer, pairing = BlockBuffer(consume), Pairing()
         steps = first = last = 0
         contradicted: dict[str, str] = {}
-        for event in _events(config, history, planned, ledger.frozen, contradicted):
+        for event in _events(config, history, planned, ledger, contradicted):
             if isinstance(event, Schedule):
                 ledger.add(event)
+                if schedule_writer:
+                    schedule_writer.issue(event)
                 continue
             if isinstance(event, Learned):
-                ledger.outcome(event.hindsight)
+                settle(ledger.outcome(event.hindsight))
                 if steps % _STEPS_PER_PROGRESS == 0:
                     on_progress(history.share_done)
                 first, last, steps = first if steps else event.step.start, event.step.start, steps + 1
@@ -107,7 +116,8 @@ def run_backtest(
         for settled in pairing.finish():
             buffer.add(settled)
         buffer.flush()
-        of_schedules = ledger.finish()
+        settle(ledger.settle_until(math.inf))
+        of_schedules = [*schedule_scorer.scores(), *schedule_scorer.scores(by_month=True)]
         on_progress(1.0)
 
         table = scorer.table()
@@ -123,23 +133,22 @@ def run_backtest(
 
 
 def _events(
-    config: Config, history: History, plans: Sequence[Plan], frozen: Frozen, contradicted: dict[str, str]
-) -> Iterator[Output]:
+    config: Config, history: History, plans: Sequence[Plan], ledger: Ledger, contradicted: dict[str, str]
+) -> Iterator[Event]:
     """Adds to `contradicted` a note on each of the first few plans that the telemetry contradicts."""
     waiting = deque(plans)
-    with closing(Engine(config)) as engine:
-        desk = Desk(config, engine)
+    with closing(FarmModel(config)) as model:
         for item in history:
             if not isinstance(item, Delivery):
-                engine.add_weather(item)
+                yield from model.apply(item, ledger.bids)
                 continue
             while waiting and waiting[0].issued <= item.time + config.farm.step:
-                desk.planner.add_plan(waiting.popleft())
-            yield from desk.take(item, frozen)
-            for plan in desk.planner.contradicted():
+                yield from model.apply(waiting.popleft(), ledger.bids)
+            yield from model.apply(item, ledger.bids)
+            for plan in model.contradicted:
                 if len(contradicted) < _PLAN_NOTES:
                     contradicted.setdefault(plan.id, f"from {iso_time(item.time)}: {plan_fault(plan).message}")
-        yield from desk.finish(frozen)
+        yield from model.finish(ledger.bids)
 
 
 def _why_unscored(score_from: float | None, last_origin: int) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from windcast.config import Config
 from windcast.core.local_time import day_start
@@ -17,10 +17,10 @@ from windcast.store.journal import Journal
 class DayBook:
     """Days that have ended are stored. The open one is scored again after a restart, and comes out the same."""
 
-    def __init__(self, config: Config, journal: Journal, commit: Callable[[], None]) -> None:
-        farm, self._journal, self._commit = config.farm, journal, commit
+    def __init__(self, config: Config, journal: Journal) -> None:
+        farm, self._issued = config.farm, journal.issued
         self._scorer, self._days = DailyScorer(config), StoredDays(journal.database, config)
-        newest = self._newest_outcome()
+        newest = self._issued.newest_outcome()
         last = None if newest is None else self._days.last_before(day_start(newest, farm.timezone))
         self._first_day = BEFORE_ALL if last is None else day_start(last, farm.timezone, 1)
         self._next: float = self._first_day - farm.horizons[-1] * farm.step_seconds
@@ -38,20 +38,15 @@ class DayBook:
             for day in self._scorer.add(ForecastBlock([settled])):
                 if day.start >= self._first_day:
                     self._days.add(day)
-                    self._commit()
             self._next = settled.origin + 1
             if time.monotonic() > deadline:
                 return False
         self._waiting = None
-        return self._next > (self._newest_outcome() or -math.inf)
+        return self._next > (self._issued.newest_outcome() or -math.inf)
 
     def _unscored(self) -> Iterator[Forecasts]:
-        oldest, newest = self._journal.database.value("SELECT min(origin) FROM forecasts"), self._newest_outcome()
+        oldest, newest = self._issued.oldest_origin(), self._issued.newest_outcome()
         if oldest is not None and newest is not None:
-            yield from self._journal.issued.settled(max(self._next, oldest), newest + 1)
+            yield from self._issued.settled(max(self._next, oldest), newest + 1)
         if newest is not None:
             self._next = max(self._next, newest + 1)
-
-    def _newest_outcome(self) -> int | None:
-        origin: int | None = self._journal.database.value("SELECT max(origin) FROM outcomes")
-        return origin

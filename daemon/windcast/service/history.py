@@ -13,8 +13,8 @@ from windcast.health.problems import ProblemList
 from windcast.health.timing import TimingWatch
 from windcast.inputs.files import read_telemetry, read_weather
 from windcast.steps.cell_store import RecentCells
+from windcast.steps.collector import StepCollector
 from windcast.steps.columns import steps_from_columns
-from windcast.steps.dispatcher import Dispatcher
 
 _RUN = 64
 _WEATHER_BATCH = 10_000
@@ -77,7 +77,7 @@ class History:
         return (Delivery(step.start + seconds, [step]) for step in steps)
 
     def _as_arrived(self) -> Iterator[Delivery]:
-        dispatcher, seconds = Dispatcher(self._config, RecentCells(), {}), self._config.farm.step_seconds
+        collector, seconds = StepCollector(self._config, RecentCells(), {}), self._config.farm.step_seconds
         watch, problems, previous = TimingWatch(self._config), ProblemList(), None
         for reading in self._counted_readings():
             assert reading.arrived is not None
@@ -87,17 +87,17 @@ class History:
             if previous is not None and arrived // seconds != previous // seconds:
                 # The daemon forecasts through a silence. Only its first day is made up for here.
                 for moment in range(int(previous) + seconds, int(min(arrived, previous + DAY)), seconds):
-                    yield from dispatcher.until(moment)
+                    yield from collector.until(moment)
                 for problem in problems.update(watch.faults(), arrived)[0]:
                     self._problems.setdefault(problem[:2], f"from {iso_time(arrived)}: {problem.message}")
-            yield from dispatcher.until(arrived)
-            number, previous = dispatcher.builder.number(reading.time), arrived
-            if dispatcher.add(number, reading, max(arrived, round(dispatcher.time + MOMENT, 3))):
+            yield from collector.until(arrived)
+            number, previous = collector.builder.number(reading.time), arrived
+            if collector.add(number, reading, max(arrived, round(collector.time + MOMENT, 3))):
                 watch.hear(number, reading, arrived, arrived)
-                yield from dispatcher.completed()
-        while dispatcher.sizes:
-            last = dispatcher.deadlines.deadline(max(dispatcher.sizes))
-            yield from dispatcher.until(max(last, dispatcher.next_checkpoint) + MOMENT)
+                yield from collector.completed()
+        while collector.sizes:
+            last = collector.deadlines.deadline(max(collector.sizes))
+            yield from collector.until(max(last, collector.next_checkpoint) + MOMENT)
 
     def _arrived_by(self, time: float) -> Iterator[WeatherPoint]:
         while (point := self._waiting) and arrival_of(point) <= time:

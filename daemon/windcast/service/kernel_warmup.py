@@ -7,7 +7,7 @@ from collections.abc import Callable
 from windcast.config import Config
 from windcast.core.records import Delivery, Reading, WeatherPoint
 from windcast.engine.engine import Engine
-from windcast.engine.timeline import Learned, Timeline
+from windcast.engine.issue_policy import Event, IssuePolicy, Learned
 from windcast.scoring.live import LiveScores
 from windcast.steps.builder import steps_from
 from windcast_online.host import KernelError
@@ -25,7 +25,12 @@ _FARM = {
 def warm_up(with_weather: bool, should_stop: Callable[[], bool] = lambda: False) -> None:
     config = Config.model_validate(_FARM)
     engine, scores = Engine(config), LiveScores(config)
-    timeline = Timeline(config, engine)
+
+    def score(event: Event) -> None:
+        if isinstance(event, Learned):
+            scores.add(event.hindsight)
+
+    policy = IssuePolicy(config, engine, score)
     # The last site misses steps, T1 has a limit and readings come twice a step, so that every branch runs.
     limits = {"T1": {"power_limit": 300.0}}
     readings = [
@@ -37,9 +42,7 @@ def warm_up(with_weather: bool, should_stop: Callable[[], bool] = lambda: False)
     for step in steps_from(config, readings):
         if should_stop():
             return
-        for event in timeline.take(Delivery(step.start + 600, [step])):
-            if isinstance(event, Learned):
-                scores.add(event.hindsight)
+        policy.take(Delivery(step.start + 600, [step]))
         if with_weather and step.start == 600 * _WEATHER_FROM:
             values = {"wind_speed": 6.0, "wind_direction": 90.0}
             engine.add_weather(WeatherPoint(0.0, 600.0 * ahead, None, values) for ahead in range(2 * _STEPS))

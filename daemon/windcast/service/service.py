@@ -11,10 +11,10 @@ from typing import Self
 from windcast.config import Config
 from windcast.core.errors import WindcastError
 from windcast.core.status import ServiceStatus
-from windcast.engine.forecasts import Forecasts
+from windcast.engine.forecasts import Forecasts, Issue
 from windcast.inputs.messages import Decoder
 from windcast.mqtt.link import Link
-from windcast.steps.clocks import Now
+from windcast.steps.clocks import system_clock
 from windcast.store.database import is_damage, set_aside
 from windcast.store.folder import STORAGE_ERRORS, locked, measure, probe
 from windcast.web import Monitor
@@ -113,14 +113,20 @@ class Service:
     def _serve(self) -> None:
         # Imported here, so that the daemon is subscribed and answers HTTP while the model's libraries load.
         from windcast.service.loop import Loop
-        from windcast.service.pipeline import Pipeline
+        from windcast.service.runner import run_loop
         from windcast.weather import WeatherFeeds
 
-        now = Now(time.time(), time.monotonic())
-        with closing(Pipeline(self._config, self.status, now)) as pipeline, WeatherFeeds(self._config) as feeds:
-            loop = Loop(self._config, pipeline, self._link, feeds, self.status, self.monitor, self._on_forecasts)
-            loop.run(self._stop)
+        config, link, status = self._config, self._link, self.status
+        with (
+            WeatherFeeds(config) as feeds,
+            closing(Loop(config, link, feeds, status, self.monitor, system_clock, self._on_issue)) as loop,
+        ):
+            run_loop(config, loop, link, status, system_clock, self._stop)
             loop.finish(FAREWELL_SECONDS)
+
+    def _on_issue(self, issue: Issue) -> None:
+        if self._on_forecasts and not issue.late:
+            self._on_forecasts(issue.forecasts)
 
     def _awaiting_fit(self) -> None:
         """A backlog outruns the worker. That is no stall: a restart by the watchdog would only begin the fit again."""

@@ -1,7 +1,6 @@
 """Puts files' history into the state, and relearns the model from all that is then stored."""
 
 import hashlib
-import json
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -16,13 +15,13 @@ from windcast.core.errors import InputError
 from windcast.core.records import Delivery, Plan, Step
 from windcast.core.times import iso_time
 from windcast.service.history import History, arrival_of
-from windcast.service.scoreboard import forget_scores
-from windcast.store.asides import set_aside
+from windcast.service.recovery import Recovery
 from windcast.store.events import Position
+from windcast.store.excluded import ExcludedHistory
 from windcast.store.folder import explained, locked
 from windcast.store.journal import Journal
-from windcast.store.model import DurableModel
 from windcast.store.retention import prune
+from windcast.store.trainings import begin_training
 
 OnProgress = Callable[[str, float], None]
 
@@ -82,34 +81,26 @@ def train(config: Config, history: History, now: float, on_progress: OnProgress,
 
 def relearn(config: Config, journal: Journal, on_progress: OnProgress) -> None:
     """Bring the model and its snapshot up to date with a changed history."""
-    with closing(DurableModel(config, journal, Counter())) as model:
-        for done, total in model.recover():
+    with closing(Recovery(config, journal, Counter())) as recovery:
+        for done, total in recovery.replay():
             on_progress("Learning", done / max(total, 1))
-    forget_scores(journal)
+        journal.scores.forget()
+        journal.commit()
+        recovery.write_snapshot()
     journal.commit()
 
 
 def _begin_training(journal: Journal, paths: Sequence[Path], has_weather: bool) -> int:
-    """Take back earlier trainings on these same files, which other settings may have stamped differently."""
-    database, digests = journal.database, set()
-    for path in paths:
-        if path.is_file():
-            with path.open("rb") as file:
-                digests.add(hashlib.file_digest(file, "sha256").hexdigest())
-    for earlier, files in database.read("SELECT id, files FROM trainings"):
-        if (known := set(json.loads(files))) and known <= digests:
-            for table in ("history", "asides", "plans"):
-                database.write(f"DELETE FROM {table} WHERE training = ?", earlier)
-            if has_weather:
-                database.write("DELETE FROM weather_runs WHERE training = ?", earlier)
-            database.write("DELETE FROM trainings WHERE id = ?", earlier)
-    files = json.dumps(sorted(digests) if all(path.is_file() for path in paths) else [])
-    return database.write("INSERT INTO trainings VALUES (NULL, ?)", files).lastrowid or 0
+    files, digests = [path for path in paths if path.is_file()], set()
+    for path in files:
+        with path.open("rb") as file:
+            digests.add(hashlib.file_digest(file, "sha256").hexdigest())
+    return begin_training(journal.database, digests, is_whole=len(files) == len(paths), has_weather=has_weather)
 
 
 def _over_stored(journal: Journal, step: Step, number: int, training: int) -> Step:
     """Where a file has no value, a stored one stays."""
     for stored in journal.history.steps(number, number):
-        set_aside(journal, "replaced by training", number, number, training=training)
+        ExcludedHistory(journal).add("replaced by training", number, number, training=training)
         return step._replace(values=np.where(np.isnan(step.values), stored.values, step.values))
     return step

@@ -1,21 +1,25 @@
 """Keeps the farm's list of problems: gathers the symptoms, logs each problem once, and stores them across restarts."""
 
 import logging
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
 
 from windcast.config import Config
+from windcast.core.records import Step
 from windcast.core.status import ServiceStatus
+from windcast.health.plans import plan_fault
 from windcast.health.problems import ProblemList, Symptom
 from windcast.health.timing import TimingWatch
 from windcast.health.values import ValueWatch
-from windcast.steps.holds import Holds
+from windcast.health.weather import weather_faults
+from windcast.model.status import ModelStatus
+from windcast.store.journal import Journal
 
 log = logging.getLogger(__name__)
 
 
 class Watch:
-    def __init__(self, config: Config, status: ServiceStatus, state: dict[str, Any] | None) -> None:
+    def __init__(self, config: Config, journal: Journal, status: ServiceStatus) -> None:
+        self._farm, self._database, state = config.farm, journal.database, journal.database.get("watch")
         self.timing, self.values = TimingWatch(config), ValueWatch(config)
         self._problems, self._status = ProblemList(state["problems"] if state else ()), status
         self._settings = config.farm.model_dump(include={"stamp", "sampling", "timezone", "clock"})
@@ -24,16 +28,23 @@ class Watch:
             # What was seen under other settings says nothing about these.
             if state["settings"] == self._settings:
                 self.timing.set_state(state["timing"])
-        self._unlogged = True
+        self._unlogged, self._changed = True, False
         status.last_reading = self.timing.last_heard()
 
-    def get_state(self) -> dict[str, Any]:
-        watches = {"timing": self.timing.get_state(), "values": self.values.get_state()}
-        return watches | {"settings": self._settings, "problems": self._problems.current}
+    def see(self, step: Step) -> None:
+        self.values.see(step)
+        self._changed = True
 
-    def review(self, now: float, holds: Holds, listening: bool, others: Iterable[Symptom]) -> bool:
-        """Renew the list. Silence is judged only while `listening`. True if a problem has begun or ended."""
-        status, allowed = self._status, self.timing.allowed_silences(holds.allowed_silence)
+    def store(self) -> None:
+        """Call it before each commit."""
+        if self._changed:
+            watches = {"timing": self.timing.get_state(), "values": self.values.get_state()}
+            self._database.set("watch", watches | {"settings": self._settings, "problems": self._problems.current})
+            self._changed = False
+
+    def review(self, now: float, held: Callable[[str], float], listening: bool, others: Iterable[Symptom]) -> None:
+        """Renew the list. Silence is judged only while `listening`, and by how long a site's values are `held`."""
+        status, allowed = self._status, self.timing.allowed_silences(held)
         self.timing.start(now)
         if listening:
             silences = list(self.timing.silences(now, allowed))
@@ -53,4 +64,10 @@ class Watch:
         self._unlogged = False
         status.problems, status.allowed_silence = tuple(self._problems.current), allowed
         status.last_reading, status.delays = self.timing.last_heard(), self.timing.delays()
-        return bool(begun or ended)
+        self._changed |= bool(begun or ended)
+
+    def of_model(self, model: ModelStatus | None) -> Iterator[Symptom]:
+        if model:
+            self._status.weather_reach = {source: end - model.origin for source, end in model.weather.reach.items()}
+            yield from weather_faults(self._farm, model.origin, model.weather, model.weather_needed)
+            yield from map(plan_fault, model.contradicted)

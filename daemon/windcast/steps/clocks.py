@@ -1,11 +1,12 @@
-"""The two ways to tell the time. Neither reads a real clock: times are passed in."""
+"""The two ways to tell the time. Neither reads a real clock: the loop does, and passes the times in."""
 
 import math
+import time
 from typing import Any, NamedTuple
 
 from windcast.config import Config
 from windcast.core.times import BEFORE_ALL, DAY
-from windcast.steps.dispatcher import NEAR
+from windcast.steps.collector import NEAR
 
 LONGEST_DRAIN = 60.0
 """Seconds for which messages can hold the deadlines back without gaining on the clock."""
@@ -16,6 +17,10 @@ _STALL = 5.0
 class Now(NamedTuple):
     wall: float
     monotonic: float
+
+
+def system_clock() -> Now:
+    return Now(time.time(), time.monotonic())
 
 
 class EventClock:

@@ -9,7 +9,7 @@ from windcast.core.deadlines import MOMENT
 from windcast.core.records import Delivery, Reading
 from windcast.steps.cell_store import CellStore
 from windcast.steps.clocks import EventClock, Now, WallClock
-from windcast.steps.dispatcher import Dispatcher
+from windcast.steps.collector import StepCollector
 
 MAX_OPEN_READINGS = 1_500_000
 MAX_EARLY_READINGS = 200_000
@@ -25,8 +25,8 @@ class LiveSteps:
     """Take `expired()` before each message and now and then, `add` the message's readings, then take `finished()`."""
 
     def __init__(self, config: Config, store: CellStore, state: dict[str, Any], now: Now) -> None:
-        self.dispatcher = Dispatcher(config, store, state)
-        self.builder = self.dispatcher.builder
+        self.collector = StepCollector(config, store, state)
+        self.builder = self.collector.builder
         self.clock = WallClock(config, now) if config.farm.clock == "wall" else EventClock(config)
         self.evicted = 0
         """Early readings given up for want of room."""
@@ -42,22 +42,22 @@ class LiveSteps:
 
     def get_state(self) -> dict[str, Any]:
         clock = {"clock": self.clock.get_state()} if isinstance(self.clock, EventClock) else {}
-        return self.dispatcher.get_state() | clock
+        return self.collector.get_state() | clock
 
     def is_current(self, now: Now) -> bool:
         """False while deadlines that passed in the daemon's absence wait for the broker's queue."""
-        return isinstance(self.clock, EventClock) or now.wall <= self.dispatcher.next_checkpoint + MOMENT
+        return isinstance(self.clock, EventClock) or now.wall <= self.collector.next_checkpoint + MOMENT
 
     def arrival(self, now: Now) -> float | None:
         """The arrival of something that has no stamp to go by, or None before the clock has a time."""
         if isinstance(self.clock, WallClock) and self.is_current(now):
             return round(now.wall, 3)
-        return self.dispatcher.time + MOMENT if math.isfinite(self.dispatcher.time) else None
+        return self.collector.time + MOMENT if math.isfinite(self.collector.time) else None
 
     def add(self, reading: Reading, now: Now, learned: int) -> Outcome:
         """`learned` is the last step that the model has learned, for which a reading is too late."""
-        builder, clock, dispatcher = self.builder, self.clock, self.dispatcher
-        if dispatcher.size >= MAX_OPEN_READINGS:
+        builder, clock, collector = self.builder, self.clock, self.collector
+        if collector.size >= MAX_OPEN_READINGS:
             return "overflow"
         number = builder.number(reading.time)
         complete, horizon = builder.complete_at(number, reading.time), clock.horizon(builder.sealed)
@@ -69,7 +69,7 @@ class LiveSteps:
         else:
             arrived = self.heard_at = now.wall
             self._catching_up = False
-        if not dispatcher.add(number, reading, round(max(arrived, dispatcher.time + MOMENT), 3)):
+        if not collector.add(number, reading, round(max(arrived, collector.time + MOMENT), 3)):
             return "repeated"
         if isinstance(clock, WallClock):
             clock.hear(complete, now)
@@ -86,35 +86,35 @@ class LiveSteps:
 
     def finished(self) -> Iterator[Delivery]:
         """What the readings so far have made due."""
-        yield from self.dispatcher.completed(in_order_only=self._catching_up)
+        yield from self.collector.completed(in_order_only=self._catching_up)
         if isinstance(self.clock, EventClock):
-            yield from self.dispatcher.until(self.clock.time + self._nudge)
-        if self.dispatcher.size > CROWDED_READINGS or len(self.builder.open) > CROWDED_STEPS:
+            yield from self.collector.until(self.clock.time + self._nudge)
+        if self.collector.size > CROWDED_READINGS or len(self.builder.open) > CROWDED_STEPS:
             yield from self._make_room()
 
     def expired(self, now: Now) -> Iterator[Delivery]:
         """What the wall clock has made due. The caller may stop after any delivery, and come back later."""
         if isinstance(self.clock, WallClock) and self.clock.tick(now):
-            yield from self.dispatcher.until(now.wall)
+            yield from self.collector.until(now.wall)
 
     def prepare(self, now: Now) -> None:
         """Use an idle moment within the grace to combine the readings of the step that has ended."""
-        if (number := self.dispatcher.deadlines.due(now.wall) + 1) < now.wall // self.builder.seconds:
+        if (number := self.collector.deadlines.due(now.wall) + 1) < now.wall // self.builder.seconds:
             self.builder.prepare(number)
 
     def _make_room(self) -> Iterator[Delivery]:
-        dispatcher, builder = self.dispatcher, self.builder
+        collector, builder = self.collector, self.builder
         while True:
             self._forget_believed()
-            waiting = dispatcher.sizes.keys() - self._early
-            readings = sum(dispatcher.sizes[number] for number in waiting)
+            waiting = collector.sizes.keys() - self._early
+            readings = sum(collector.sizes[number] for number in waiting)
             if len(waiting) <= 3 or (readings <= CROWDED_READINGS and len(waiting) <= CROWDED_STEPS):
                 return
             if (oldest := min(waiting)) > builder.sealed and self._catching_up:
-                yield from dispatcher.until(dispatcher.deadlines.deadline(oldest) + MOMENT)
+                yield from collector.until(collector.deadlines.deadline(oldest) + MOMENT)
             else:
-                yield dispatcher.deliver(dispatcher.time + MOMENT, builder.sealed)
-            if oldest in dispatcher.sizes:
+                yield collector.deliver(collector.time + MOMENT, builder.sealed)
+            if oldest in collector.sizes:
                 return
 
     def _forget_believed(self) -> None:
@@ -125,17 +125,17 @@ class LiveSteps:
         if number not in self._early:
             self._forget_believed()
             self._early.add(number)
-        sizes = self.dispatcher.sizes
+        sizes = self.collector.sizes
         too_many = (
-            self.dispatcher.size > MAX_EARLY_READINGS and sum(map(sizes.__getitem__, self._early)) > MAX_EARLY_READINGS
+            self.collector.size > MAX_EARLY_READINGS and sum(map(sizes.__getitem__, self._early)) > MAX_EARLY_READINGS
         )
         if too_many or len(self._early) > MAX_EARLY_STEPS:
             self._early.remove(farthest := max(self._early))
             self.evicted += sizes[farthest]
-            self.dispatcher.discard(farthest)
+            self.collector.discard(farthest)
 
     def _admit_through(self, horizon: int) -> None:
         for number in sorted(number for number in self._early if number <= horizon):
             self._early.remove(number)
             if number in self.builder.open:
-                self.dispatcher.admit(number)
+                self.collector.admit(number)

@@ -1,1 +1,1 @@
-"""Durable state: the journal and the model snapshots."""
+"""Durable state: the journal and the snapshots' files. All SQL is here, and no model."""

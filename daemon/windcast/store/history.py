@@ -32,6 +32,11 @@ class StoredHistory:
     def __iter__(self) -> Iterator[Step]:
         return self.steps()
 
+    def first(self) -> int | None:
+        """The number of the oldest step, even if it is excluded."""
+        number: int | None = self._database.value("SELECT min(step) FROM history")
+        return number
+
     def last(self) -> int:
         number: int | None = self._database.value("SELECT step FROM kept_history ORDER BY step DESC LIMIT 1")
         return BEFORE_ALL if number is None else number

@@ -37,6 +37,17 @@ class StoredIssues:
         row = hindsight.origin, *self.format.encode(hindsight, OUTCOME_FIELDS)
         self._database.write("INSERT OR REPLACE INTO outcomes VALUES (?, ?, ?)", *row)
 
+    def forget_outcomes(self, start: float) -> None:
+        self._database.write("DELETE FROM outcomes WHERE origin >= ?", start)
+
+    def oldest_origin(self) -> int | None:
+        origin: int | None = self._database.value("SELECT min(origin) FROM kept_forecasts")
+        return origin
+
+    def newest_outcome(self) -> int | None:
+        origin: int | None = self._database.value("SELECT max(origin) FROM outcomes")
+        return origin
+
     def after(self, previous: int) -> tuple[int, Issue] | None:
         """The next one that was issued, with its id."""
         rows = self._database.read(f"{_ROWS} WHERE id > ? ORDER BY id LIMIT 1", previous)

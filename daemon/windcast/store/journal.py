@@ -2,21 +2,21 @@
 
 import heapq
 import json
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import Any
 
 from windcast.config import Config
-from windcast.core.signals import TABLE
 from windcast.core.times import BEFORE_ALL
 from windcast.core.units import conversion
+from windcast.steps.state import CollectorState
 from windcast.store.database import Database
 from windcast.store.events import Entry, EventCounter, Position
 from windcast.store.history import StoredHistory
 from windcast.store.issued import StoredIssues
 from windcast.store.plans import StoredPlans
 from windcast.store.readings import StoredReadings
+from windcast.store.recent_scores import StoredScores
 from windcast.store.schedules import StoredSchedules
 from windcast.store.weather import StoredWeather
 
@@ -35,6 +35,7 @@ class Journal:
             self.issued = StoredIssues(database, config)
             self.plans = StoredPlans(database, self.events, config)
             self.schedules = StoredSchedules(database, config)
+            self.scores = StoredScores(database)
             if writable and database.readings_unit != config.farm.unit:
                 self._convert_unit()
         except BaseException:
@@ -47,6 +48,14 @@ class Journal:
     def commit(self) -> None:
         self.readings.flush()
         self.database.commit()
+
+    @property
+    def collector_state(self) -> CollectorState:
+        return CollectorState(self.database.get("steps", {}))
+
+    @collector_state.setter
+    def collector_state(self, state: CollectorState) -> None:
+        self.database.set("steps", state.fields)
 
     def entries_after(self, position: Position) -> Iterator[Entry]:
         """What the model has taken in since, in order, up to the latest event at the time of the call."""
@@ -62,16 +71,14 @@ class Journal:
 
         With `unseal`, later steps are open again: a training that is taken back may have sealed some.
         """
-        state = self.database.get("steps", {})
+        state = self.collector_state
         if unseal and last + 1 < self.database.get("readings_from", BEFORE_ALL):
-            state = {key: state[key] for key in state.keys() - {"time", "checkpoint", "closed", "clock"}}
-        state["time"] = max(state.get("time", -math.inf), self.events.last.time)
-        if last > (sealed := state.get("closed", BEFORE_ALL)):
+            state = state.unsealed()
+        if last > state.sealed:
             statement = "INSERT OR IGNORE INTO late SELECT step, site FROM readings WHERE step > ? AND step <= ?"
-            self.database.write(statement, sealed, last)
+            self.database.write(statement, state.sealed, last)
             self.database.set("readings_from", last + 1)
-            state["closed"] = last
-        self.database.set("steps", state)
+        self.collector_state = state.moved_to(last, self.events.last.time)
 
     def unconfigured_sites(self) -> list[str]:
         """Sites that were once configured, and that no site now has as its name or under `formerly`."""
@@ -89,12 +96,8 @@ class Journal:
     def _convert_unit(self) -> None:
         database, farm = self.database, self._config.farm
         self.readings.convert_unit()
-        convert, state = conversion("power", database.readings_unit, farm.unit), database.get("steps", {})
-        for held in state.get("holds", {}).values():
-            held |= {
-                name: (time, convert(value)) for name, (time, value) in held.items() if TABLE[name].quantity == "power"
-            }
-        database.set("steps", state)
+        convert = conversion("power", database.readings_unit, farm.unit)
+        self.collector_state = self.collector_state.with_power_converted(convert)
         database.set("farm", [farm.step_seconds, farm.unit])
         database.readings_unit = farm.unit
         database.commit()

@@ -11,8 +11,8 @@ from windcast.store.day_scores import StoredDays
 from windcast.store.journal import Journal
 from windcast.store.series import PastStep, StoredSeries
 from windcast.web.archive import UnavailableError
-from windcast.web.courtesy import Courtesy
 from windcast.web.monitor import Monitor
+from windcast.web.throttle import ReaderThrottle
 from windcast.web.unclipped import Unclipper
 from windcast_online.host import Floats
 
@@ -27,9 +27,9 @@ class FarmRequest(NamedTuple):
 
 
 class FarmReader:
-    def __init__(self, monitor: Monitor, courtesy: Courtesy) -> None:
+    def __init__(self, monitor: Monitor, throttle: ReaderThrottle) -> None:
         self.config, self.archive, self.snapshot = monitor.config, monitor.archive, monitor.snapshot()
-        self.paced = courtesy.paced
+        self.paced = throttle.paced
 
     def measured(self) -> Floats:
         """Each series' latest trusted value, as it was reported."""

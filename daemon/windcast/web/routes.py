@@ -13,13 +13,13 @@ from windcast.config.http import HttpConfig
 from windcast.core.errors import InputError
 from windcast.web import api
 from windcast.web.archive import UnavailableError
-from windcast.web.courtesy import Courtesy
 from windcast.web.metrics import farm_families, merge_families
 from windcast.web.monitor import FarmSnapshot, Monitor
 from windcast.web.page import render_page
 from windcast.web.query import one_of
 from windcast.web.reader import FarmReader, FarmRequest
 from windcast.web.server import Response, Route, serve
+from windcast.web.throttle import ReaderThrottle
 
 PAGE = "/"
 
@@ -32,9 +32,9 @@ def serve_http(http: HttpConfig, monitors: Sequence[Monitor]) -> AbstractContext
         return any(monitor.busy for monitor in monitors)
 
     def metrics(_: Mapping[str, str]) -> Response:
-        with Courtesy(busy) as courtesy:
-            families = merge_families(courtesy.paced(farm_families(monitor.snapshot())) for monitor in monitors)
-            return metrics_response(courtesy.paced(families))
+        with ReaderThrottle(busy) as throttle:
+            families = merge_families(throttle.paced(farm_families(monitor.snapshot())) for monitor in monitors)
+            return metrics_response(throttle.paced(families))
 
     def health(_: Mapping[str, str]) -> Response:
         return _verdict(snapshot for monitor in monitors if (snapshot := monitor.snapshot()).stalled)
@@ -66,8 +66,8 @@ def farm_routes(names: Callable[[], list[str]], ask: Callable[[str, FarmRequest]
 
 def answer(monitor: Monitor, request: FarmRequest, busy: Callable[[], bool] = lambda: False) -> Response:
     """`busy` says whether a service in this process is at work."""
-    with Courtesy(busy) as courtesy:
-        farm = FarmReader(monitor, courtesy)
+    with ReaderThrottle(busy) as throttle:
+        farm = FarmReader(monitor, throttle)
         if request.path == PAGE:
             return Response(
                 render_page(farm, request).encode(errors="replace"), content_type="text/html; charset=utf-8"

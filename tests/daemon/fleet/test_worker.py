@@ -106,14 +106,14 @@ def test_one_address_shows_the_farms_of_all_workers(tmp_path, port):
 
 def test_farms_that_fail_come_back_and_disturb_no_other(tmp_path, port, monkeypatch):
     _, held, unmounted, _ = write_fleet(tmp_path, 4, port=port)
-    run, failing = Loop.run, {"f03"}
+    run, failing = Loop.round, {"f03"}
 
-    def run_or_fail(loop, stop):
+    def run_or_fail(loop):
         if loop._config.farm.name in failing:
             raise ZeroDivisionError
-        run(loop, stop)
+        return run(loop)
 
-    monkeypatch.setattr(Loop, "run", run_or_fail)
+    monkeypatch.setattr(Loop, "round", run_or_fail)
     with closing(Rig(tmp_path, 4)) as rig, ExitStack() as stack:
         stack.enter_context(locked(held.config.state))
         unmounted.config.state.dir.rmdir()

@@ -38,7 +38,7 @@ ahead = "3h"
 
 
 def stored(rig):
-    return list(rig.pipeline.journal.schedules.between(0, np.inf))
+    return list(rig.journal.schedules.between(0, np.inf))
 
 
 def write_plans(path, *rows):
@@ -69,9 +69,9 @@ def test_a_daemon_that_crashes_and_relearns_stores_the_schedules_and_scores_of_a
             rig.send([message[2:]])
             if index % 25 == 24:
                 if index == 49:
-                    rig.pipeline.forecasting.save()
+                    rig.loop.save()
                 if index == 99:
-                    rig.pipeline.journal.events.outdate_snapshots()
+                    rig.journal.events.outdate_snapshots()
                     rig.commit()
                 rig.crash()
                 rig.start()
@@ -100,8 +100,8 @@ def test_train_keeps_the_plans_that_are_still_to_come_and_replaces_them_when_it_
 
 
 def test_old_plans_and_schedules_are_deleted_and_a_standing_plan_is_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr("windcast.store.model.SNAPSHOT_EVENTS", 10)
-    monkeypatch.setattr("windcast.service.pipeline.PRUNE_EVENTS", 5)
+    monkeypatch.setattr("windcast.service.recovery.SNAPSHOT_EVENTS", 10)
+    monkeypatch.setattr("windcast.service.loop.PRUNE_EVENTS", 5)
     keep = {"keep_history": "1d", "keep_forecasts": "6h"}
     config = with_schedules(
         farm_config(tmp_path / "state", 1, keep, step="1h"), {"name": "next", "period": "1h", "ahead": "2h"}
@@ -111,7 +111,7 @@ def test_old_plans_and_schedules_are_deleted_and_a_standing_plan_is_kept(tmp_pat
     with Rig(config) as rig:
         for message in replay_messages(config, split_records(simulate(config, 60, dropouts=False))[0], [], plans):
             rig.send([message[2:]])
-        assert rig.pipeline.journal.database.value("SELECT group_concat(id) FROM plans") == "standing"
+        assert rig.journal.database.value("SELECT group_concat(id) FROM plans") == "standing"
         assert 6 <= len(stored(rig)) <= 15
 
 
@@ -143,7 +143,7 @@ def test_a_schedule_is_there_by_its_gate_without_telemetry_and_says_so(wall):
     with Rig(config, GATE - HOUR) as rig:
         rig.play(readings[:2])
         rig.wait(GATE - rig.wall)
-        daily, rolling = rig.pipeline.journal.schedules.latest()
+        daily, rolling = rig.journal.schedules.latest()
         assert (daily.data_age_seconds, daily.estimated_share, daily.weather, daily.late) == (2400, 1, "none", False)
         assert rolling.origin == daily.origin == GATE - 1200
 
@@ -185,7 +185,7 @@ def test_a_contradicted_plan_is_a_problem_until_it_is_cancelled(tmp_path):
     readings = [one._replace(values={"power": 900.0}) for one in split_records(simulate(config, 4, dropouts=False))[0]]
     with Rig(config) as rig:
         rig.send([(f"{PLANS}/T2", encode_plan(plan(DEFAULT_START, available=0))), *messages_of(config, readings[:4])])
-        rig.pipeline.forecasting.save()
+        rig.loop.save()
         rig.crash()
         rig.start()
         assert "'work'" in rig.problems["plan", "T2"]
@@ -210,7 +210,7 @@ def test_a_bad_plan_changes_nothing_and_a_retained_one_does_not_come_back(tmp_pa
         ("T1", good | {"id": "b"}, "cancel some first"),
     ]
     with Rig(farm_config(tmp_path, 2)) as rig:
-        plans, message = rig.pipeline.journal.plans, (f"{PLANS}/T1", json.dumps(good).encode())
+        plans, message = rig.journal.plans, (f"{PLANS}/T1", json.dumps(good).encode())
         rig.send([message], retained=True)
         before = plans.in_force(0)
         for site, body, cause in bad:

@@ -10,8 +10,8 @@ from windcast.core.records import Delivery
 from windcast.engine.engine import Engine
 from windcast.engine.forecasts import Issue, farm_series
 from windcast.engine.stand_in import StandIn
-from windcast.market.desk import Desk
 from windcast.market.schedule import Schedule
+from windcast.model.farm_model import FarmModel
 from windcast.simulation import DEFAULT_START, simulate
 from windcast.steps.builder import steps_from
 
@@ -34,13 +34,13 @@ def test_what_goes_out_is_ordered_finite_and_within_the_plans(kind, predictor):
     farm = {"name": "f", "step": "10min", "horizons": [1, 6, 18], "sampling": "interval", **FARMS[kind].get("farm", {})}
     schedules = [INTRADAY | {"period": "10min", "sites": ["A", "total"]}]
     config = Config.model_validate({"farm": farm, "sites": FARMS[kind]["sites"], "schedules": schedules})
-    desk, events = Desk(config, predictor(config)), []
-    desk.planner.add_plan(plan(steps_after(3) + 100, steps_after(8), power_limit=200, name="noise"))
-    desk.planner.add_plan(plan(steps_after(6), steps_after(12), site=None, available=0.5, name="cable"))
-    desk.planner.add_plan(plan(steps_after(24), steps_after(27), site=None, power_limit=100, name="grid"))
-    desk.planner.add_plan(plan(steps_after(27), available=0, name="gearbox"))
+    model, events = FarmModel(config, predictor(config)), []
+    model.apply(plan(steps_after(3) + 100, steps_after(8), power_limit=200, name="noise"))
+    model.apply(plan(steps_after(6), steps_after(12), site=None, available=0.5, name="cable"))
+    model.apply(plan(steps_after(24), steps_after(27), site=None, power_limit=100, name="grid"))
+    model.apply(plan(steps_after(27), available=0, name="gearbox"))
     for step in steps_from(config, split_records(simulate(config, 14, curtailment=True))[0]):
-        events += desk.take(Delivery(step.start + 600, [step]), {})
+        events += model.apply(Delivery(step.start + 600, [step]), {})
     names = [series[:2] for series in farm_series(config)]
     rows = {site: names.index((site, "power")) for site in ("A", "total")}
     issues = [event.forecasts for event in events if isinstance(event, Issue) and not event.late]

@@ -52,7 +52,7 @@ def test_a_turbines_outage_takes_its_share_of_the_meter():
     assert drive.forecasts.point[2:4].tolist() == [[950, 950, 475, 475]] * 2
     assert drive.schedules[0].point[[0, -1]].tolist() == [950, 475]
     drive.step(minutes(10)).step(minutes(60), [0, 500, 475])
-    assert drive.desk.planner.contradicted() == []
+    assert drive.model.contradicted == []
     for start in range(70, 100, 10):
         drive.step(minutes(start), [0, 500, 475])
     np.testing.assert_array_equal(drive.wind.seen[-1].values[:, COLUMN["available"]], [0, np.nan, 0.5])
@@ -78,10 +78,10 @@ def test_telemetry_that_contradicts_a_plan_wins_for_an_hour():
     outage = plan(NOON, available=0)
     drive = Drive(market_config(), [outage]).step(NOON)
     assert drive.forecasts.point[A].tolist() == [500, 500, 500, 0]
-    assert drive.desk.planner.contradicted() == [outage]
+    assert drive.model.contradicted == [outage]
     assert np.isnan(drive.wind.seen[-1].values[A, COLUMN["available"]])
-    assert drive.step(minutes(10), [np.nan, 500]).desk.planner.contradicted() == [outage]
-    assert drive.step(minutes(20), [-5, 500]).desk.planner.contradicted() == []
+    assert drive.step(minutes(10), [np.nan, 500]).model.contradicted == [outage]
+    assert drive.step(minutes(20), [-5, 500]).model.contradicted == []
     assert not drive.forecasts.point[A].any()
 
 

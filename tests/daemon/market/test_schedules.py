@@ -99,7 +99,7 @@ def test_a_desk_learns_from_its_days_and_carries_on_from_its_state():
     for hour in range(24 * 12):
         drive.step(NOON + 3600 * hour, 500 + 100 * (-1) ** hour)
         if hour == 200:
-            restored.desk.set_state(drive.desk.get_state())
+            restored.model.set_state(drive.model.get_state())
             restored.frozen = dict(drive.frozen)
         elif hour > 200:
             restored.step(NOON + 3600 * hour, 500 + 100 * (-1) ** hour)

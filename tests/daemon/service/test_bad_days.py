@@ -125,7 +125,7 @@ def test_a_step_waits_for_the_rest_of_a_record(tmp_path, feed):
     with Rig(config, wall=DEFAULT_START) as rig:
         rig.play(readings)
         rig.wait(700)
-        outcomes = {one.origin: one.actual[0] for one in rig.pipeline.journal.issued.outcomes(0, np.inf)}
+        outcomes = {one.origin: one.actual[0] for one in rig.journal.issued.outcomes(0, np.inf)}
     # The first steps show how the feed behaves.
     for step in range(2, 12):
         own = [one.values for one in readings if (one.site, number(one)) == ("T1", step) and "power" in one.values]
@@ -137,7 +137,7 @@ def test_a_late_held_value_corrects_the_steps_since(tmp_path):
     with Rig(farm_config(tmp_path, 1, clock="wall", sampling="instant"), wall=DEFAULT_START) as rig:
         rig.play(Reading(DEFAULT_START + at, "T1", {"power": kw}, True, DEFAULT_START + by) for at, kw, by in changes)
         rig.wait(100)
-        assert [step.values[0, 0] for step in rig.pipeline.journal.history] == [1500, 1500, 750, 0, 0, 400, 800, 800]
+        assert [step.values[0, 0] for step in rig.journal.history] == [1500, 1500, 750, 0, 0, 400, 800, 800]
 
 
 @pytest.mark.parametrize("values", [{"power": 65535}, {"power": 1200, "wind_speed": 8}], ids=["rubbish", "frozen"])
@@ -158,13 +158,13 @@ def test_a_state_without_a_checkpoint_carries_on_though_a_stream_is_awaited(tmp_
     readings = [one._replace(arrived=one.time + 200) for one in telemetry(config, 4, every=30)]
     with Rig(config, wall=DEFAULT_START) as rig:
         rig.play(readings[:37])
-        database = rig.pipeline.journal.database
+        database = rig.journal.database
         assert database.value("SELECT count(*) FROM late")
         database.set("steps", {key: value for key, value in database.get("steps").items() if key != "checkpoint"})
         database.commit()
         rig.crash()
         rig.start()
-        assert rig.pipeline.tick(Now(rig.wall + 60, rig.monotonic + 4)) is False
+        assert rig.loop.tick(Now(rig.wall + 60, rig.monotonic + 4)) is False
         rig.wall, rig.monotonic = rig.wall + 60, rig.monotonic + 4
         rig.play(readings[37:])
     assert max(rig.in_time) == DEFAULT_START + 1800
@@ -182,7 +182,7 @@ def test_a_backtest_of_the_export_and_a_relearn_see_what_the_daemon_saw(tmp_path
         rig.send(messages_of(farm.config, [], farm.weather))
         rig.play(readings[30:])
         rig.wait(1800)
-        learned = rig.pipeline.forecasting.model.engine.get_state()
+        learned = rig.loop.recovery.model.get_state()
     run("export", farm.config_path, "--telemetry", t, "--weather", w, "--forecasts", f, "--published", p, "--arrived")
     run("backtest", farm.config_path, t, "--weather", w, "--forecasts", b)
     exported, backtested = rows_of_file(f), rows_of_file(b)
@@ -197,7 +197,7 @@ def test_a_backtest_of_the_export_and_a_relearn_see_what_the_daemon_saw(tmp_path
     for path in farm.config.state.dir.glob("*.snapshot"):
         path.unlink()
     with Rig(farm.config, wall=rig.wall) as again:
-        np.testing.assert_equal(again.pipeline.forecasting.model.engine.get_state(), learned)
+        np.testing.assert_equal(again.loop.recovery.model.get_state(), learned)
     assert again.status.recoveries == {"relearned": 1}
 
 
@@ -205,7 +205,7 @@ def test_a_backtest_of_the_export_and_a_relearn_see_what_the_daemon_saw(tmp_path
     ("feed", "crashes"), [("late", 20), *(pytest.param(feed, 20, marks=pytest.mark.system) for feed in list(FEEDS)[1:])]
 )
 def test_crashes_change_no_forecast_and_no_score(tmp_path, monkeypatch, feed, crashes):
-    monkeypatch.setattr("windcast.store.model.SNAPSHOT_EVENTS", 15)
+    monkeypatch.setattr("windcast.service.recovery.SNAPSHOT_EVENTS", 15)
     sampling, make = FEEDS[feed]
     calm_config, config = (farm_config(tmp_path / name, clock="wall", sampling=sampling) for name in ("calm", "rough"))
     readings = sorted(make(config), key=lambda one: one.arrived)
@@ -220,7 +220,7 @@ def test_crashes_change_no_forecast_and_no_score(tmp_path, monkeypatch, feed, cr
             rig.crash()
             rig.start()
             rig.monotonic += 5
-            rig.pipeline.tick(rig.now)
+            rig.loop.tick(rig.now)
             rig.send(messages_of(config, readings[first:last][-1:]))
         rig.wait(700)
         np.testing.assert_equal((rig.scores.scored, *rig.scores[1:]), (scores.scored, *scores[1:]))
@@ -325,8 +325,8 @@ def test_persistence_stands_in_while_the_model_relearns(tmp_path):
         rig.start(recover=False)
         for first in range(330, 345, 3):
             rig.play(readings[first : first + 3])
-            rig.pipeline.forecasting.recover(0, rig.wall)
-            assert rig.pipeline.forecasting.progress.startswith("relearning")
+            rig.loop.recover(0)
+            assert rig.loop.recovery.progress.startswith("relearning")
         stand_ins = rig.issued[110:]
         rig.recover()
         rig.play(readings[345:])

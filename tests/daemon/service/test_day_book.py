@@ -4,7 +4,6 @@ from contextlib import closing
 from tests.support.forecasts import mixed_farm, random_forecasts
 from tests.support.monitors import ask, restored, store
 from windcast.service.day_book import DayBook
-from windcast.service.scoreboard import forget_scores
 from windcast.simulation import DEFAULT_START
 from windcast.store.journal import Journal
 
@@ -22,10 +21,11 @@ def test_restarts_and_small_slices_give_the_scores_of_one_pass(tmp_path):
     for part in (HISTORY[:131], HISTORY[131:133], HISTORY[133:400], HISTORY[400:]):
         config = store(FARM, tmp_path / "a", part)
         with closing(Journal(config)) as journal:
-            book = DayBook(config, journal, journal.commit)
+            book = DayBook(config, journal)
             assert not book.advance(-1)
             while not book.advance(-1):
                 pass
+            journal.commit()
     whole = scores(store(FARM, tmp_path / "b", HISTORY))
     assert len(whole) == 2 * 5
     assert scores(config) == whole
@@ -39,7 +39,7 @@ def test_changed_outcomes_are_scored_again_and_days_outlast_their_forecasts(tmp_
         for one in HISTORY:
             if fourth_day <= one.origin < fourth_day + 86400:
                 journal.issued.add_outcome(one._replace(actual=one.actual * math.nan))
-        forget_scores(journal)
+        journal.scores.forget()
         journal.commit()
     after = scores(config)
     assert after[:2] == before[:2]

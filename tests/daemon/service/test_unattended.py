@@ -35,8 +35,8 @@ pytestmark = pytest.mark.system
 TOPICS = "windcast/+/forecast/#", "windcast/+/status"
 # On a busy machine the model may take so long to load that persistence stands in.
 WITHOUT_STAND_IN = """
-import sys, windcast.cli, windcast.service.loop
-windcast.service.loop.RESTORE_SECONDS, sys.argv = 240, sys.argv[3:]
+import sys, windcast.cli, windcast.service.runner
+windcast.service.runner.RESTORE_SECONDS, sys.argv = 240, sys.argv[3:]
 windcast.cli.main()
 """
 

@@ -13,7 +13,7 @@ from windcast.core.errors import InputError, WindcastError
 from windcast.core.records import Reading, WeatherPoint
 from windcast.reports.export import Export
 from windcast.simulation import DEFAULT_START, simulate
-from windcast.store import database, folder, model, retention, snapshots
+from windcast.store import database, folder, retention, snapshots
 from windcast.store.journal import Journal
 
 FORMATS = Path(__file__).with_name("formats")
@@ -24,7 +24,7 @@ def contents(path):
 
 
 def count(rig, table):
-    return rig.pipeline.journal.database.value(f"SELECT count(*) FROM {table}")
+    return rig.journal.database.value(f"SELECT count(*) FROM {table}")
 
 
 def test_a_snapshot_reads_back_and_any_damage_shows(tmp_path):
@@ -80,8 +80,8 @@ def test_history_is_not_read_in_another_step(tmp_path):
 
 @pytest.mark.system
 def test_retention_bounds_every_table_and_a_gap_empties_none(tmp_path, monkeypatch):
-    monkeypatch.setattr(model, "SNAPSHOT_EVENTS", 10)
-    monkeypatch.setattr("windcast.service.pipeline.PRUNE_EVENTS", 5)
+    monkeypatch.setattr("windcast.service.recovery.SNAPSHOT_EVENTS", 10)
+    monkeypatch.setattr("windcast.service.loop.PRUNE_EVENTS", 5)
     monkeypatch.setattr(retention, "MAX_WAITING_WEATHER", 2)
     config = farm_config(
         tmp_path, 2, {"keep_readings": "1h", "keep_history": "1d", "keep_forecasts": "2h"}, step="30min"
@@ -101,13 +101,13 @@ def test_retention_bounds_every_table_and_a_gap_empties_none(tmp_path, monkeypat
 
 
 def test_one_late_sample_does_not_replace_an_average_whose_readings_are_gone(tmp_path, monkeypatch):
-    monkeypatch.setattr(model, "SNAPSHOT_EVENTS", 5)
-    monkeypatch.setattr("windcast.service.pipeline.PRUNE_EVENTS", 5)
+    monkeypatch.setattr("windcast.service.recovery.SNAPSHOT_EVENTS", 5)
+    monkeypatch.setattr("windcast.service.loop.PRUNE_EVENTS", 5)
     config = farm_config(tmp_path, 1, {"keep_readings": "1h"}, sampling="instant")
     with Rig(config) as rig:
         rig.send(messages_of(config, [Reading(DEFAULT_START + 600 * i, "T1", {"power": 10}) for i in range(20)]))
         rig.send(messages_of(config, [Reading(DEFAULT_START + 5, "T1", {"power": 99, "wind_speed": 3})]))
-        rows = list(Export(config, rig.pipeline.journal, 0, DEFAULT_START + 1).telemetry())
+        rows = list(Export(config, rig.journal, 0, DEFAULT_START + 1).telemetry())
     assert rows[1:] == [["2024-03-01T00:00:00Z", "T1", "10.0", "3.0", "kW"]]
 
 
@@ -122,7 +122,7 @@ def test_a_folder_of_each_format_carries_on(tmp_path, version):
     with stored.opened(stored.positions()[0]) as snapshot:
         assert len(snapshot.arrays) > 1
     with Rig(config) as rig:
-        assert rig.pipeline.journal.issued.after(0)[1].forecasts.actual[0] == readings[0].values["power"]
+        assert rig.journal.issued.after(0)[1].forecasts.actual[0] == readings[0].values["power"]
         assert [one.reason for one in rig.status.latest_rejected] == ["malformed"]
         rig.send(messages_of(config, readings[25:]))
     assert_same(rig.forecasts, dict(list(straight_through(config, readings, weather).items())[12:]))

@@ -4,13 +4,13 @@ from tests.support.broker import Peer, embedded, free_port, wait_until
 from tests.support.daemon import messages_of
 from tests.support.open_meteo import weather_config
 from windcast.core.records import Reading
-from windcast.service.pipeline import Pipeline
+from windcast.service.ingest import Ingest
 from windcast.service.service import Service
 
 
 def test_fetched_weather_reaches_the_forecasts(server, tmp_path, monkeypatch):
-    taken, take = [], Pipeline.take_weather
-    monkeypatch.setattr(Pipeline, "take_weather", lambda *arguments: taken.append(take(*arguments)))
+    taken, take = [], Ingest.weather
+    monkeypatch.setattr(Ingest, "weather", lambda *arguments: taken.append(take(*arguments)) or taken[-1])
     with embedded(tmp_path / "broker") as port, Peer(port, "windcast/moor/forecast/total/power") as peer:
         config = weather_config(
             server.entry(),

@@ -7,7 +7,7 @@ _PAUSE_SECONDS = 0.05
 _RETRY_SECONDS = 10.0
 
 
-class Linger:
+class CommitBatcher:
     """A broker stops sending when too many messages are unacknowledged, and most do not say how many that is.
 
     So a batch waits while it is well below the largest that has been seen. Now and then one is left to grow for as

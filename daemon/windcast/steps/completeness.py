@@ -7,7 +7,7 @@ from windcast.core.signals import TABLE
 from windcast.steps.packing import Cell, is_held, signals_in
 
 
-class RollCall:
+class StepCompleteness:
     def __init__(self, sites: Sequence[SiteConfig], expected: dict[str, int]) -> None:
         self.expected = expected
         """The signals to wait for, from each site that sends a record in several messages."""

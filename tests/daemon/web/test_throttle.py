@@ -7,14 +7,14 @@ from urllib.request import urlopen
 from tests.support.monitors import watched
 from windcast.config.http import HttpConfig
 from windcast.simulation import simulated_config
-from windcast.web import courtesy, serve_http
-from windcast.web.courtesy import Courtesy
+from windcast.web import serve_http, throttle
+from windcast.web.throttle import ReaderThrottle
 
 
 def test_a_reader_stands_back_until_the_services_round_has_ended(monkeypatch):
-    monkeypatch.setattr(courtesy, "LONGEST_WAIT_SECONDS", 60)
-    monkeypatch.setattr(courtesy, "PATIENCE_SECONDS", 60)
-    monkeypatch.setattr(courtesy, "SLICE_SECONDS", -1)
+    monkeypatch.setattr(throttle, "LONGEST_WAIT_SECONDS", 60)
+    monkeypatch.setattr(throttle, "PATIENCE_SECONDS", 60)
+    monkeypatch.setattr(throttle, "SLICE_SECONDS", -1)
     monkeypatch.setattr("windcast.web.monitor._LONGEST_ROUND", 600)
     (monitor, status), done, asked = watched(simulated_config(1), 0), [], threading.Event()
 
@@ -24,7 +24,7 @@ def test_a_reader_stands_back_until_the_services_round_has_ended(monkeypatch):
         return monitor.busy
 
     def read():
-        with Courtesy(busy) as turn:
+        with ReaderThrottle(busy) as turn:
             for item in turn.paced("ab"):
                 done.append(item)
                 status.heartbeat = time.monotonic()
@@ -39,10 +39,10 @@ def test_a_reader_stands_back_until_the_services_round_has_ended(monkeypatch):
 
 
 def test_a_request_stops_waiting_for_a_service_that_never_rests(monkeypatch):
-    monkeypatch.setattr(courtesy, "PATIENCE_SECONDS", 0.05)
-    monkeypatch.setattr(courtesy, "SLICE_SECONDS", -1)
+    monkeypatch.setattr(throttle, "PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr(throttle, "SLICE_SECONDS", -1)
     looks = []
-    with Courtesy(lambda: looks.append(1) or True) as turn:
+    with ReaderThrottle(lambda: looks.append(1) or True) as turn:
         assert list(turn.paced(range(100))) == list(range(100))
     assert len(looks) < 130
 
@@ -53,6 +53,6 @@ def test_a_client_that_does_not_read_its_answer_holds_nobody_up():
         slow.connect(("127.0.0.1", urlsplit(url).port))
         slow.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
         assert slow.recv(1) == b"H"
-        assert not courtesy._TURN.locked()
+        assert not throttle._TURN.locked()
         with urlopen(f"{url}api/problems", timeout=60) as response:
             assert response.read() == b"[]\n"

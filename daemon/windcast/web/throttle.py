@@ -20,7 +20,7 @@ _TURN = threading.Lock()
 Item = TypeVar("Item")
 
 
-class Courtesy:
+class ReaderThrottle:
     """Work inside its context, and take whatever is long through `paced`."""
 
     def __init__(self, busy: Callable[[], bool]) -> None:

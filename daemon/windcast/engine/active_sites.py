@@ -25,7 +25,7 @@ class Presence(NamedTuple):
 _EVERYONE = Presence(None, None)
 
 
-class Attendance:
+class ActiveSites:
     """Silence is counted in steps in which another site reported, so a farm's lost link puts nobody out.
 
     An impossible value is as good as silence, and so is one that repeats what the model did not trust.

@@ -18,8 +18,8 @@ from windcast.core.signals import COLUMN
 from windcast.core.times import BEFORE_ALL
 from windcast.steps.builder import NO_RECORD, StepBuilder
 from windcast.steps.cell_store import CellStore
+from windcast.steps.completeness import StepCompleteness
 from windcast.steps.packing import CARRIED, Cell, is_held, signals_in, unpack
-from windcast.steps.roll_call import RollCall
 from windcast_online.host import Floats
 
 NEAR = 3
@@ -28,7 +28,7 @@ NEAR = 3
 _PARTIAL = COLUMN["partial"]
 
 
-class Dispatcher:
+class StepCollector:
     """Take `until(arrival)`, `add` the reading, then take `completed()`."""
 
     def __init__(self, config: Config, store: CellStore, state: dict[str, Any]) -> None:
@@ -45,7 +45,7 @@ class Dispatcher:
         # Records of a step that has not begun are wrongly stamped, and must not bring its origin forward.
         self._allowed_lead = farm.step_seconds if farm.clock == "wall" else math.inf
         expected = {site: mask for site, mask in state.get("expected", {}).items() if site in self._rows}
-        self._roll_call = None if builder.instant else RollCall(config.sites, expected)
+        self._completeness = None if builder.instant else StepCompleteness(config.sites, expected)
         self._complete: list[tuple[int, float]] = []
         self._arrivals: dict[int, dict[str, float]] = {}
         self._reopened: dict[int, dict[str, Cell]] = {}
@@ -63,7 +63,7 @@ class Dispatcher:
             "time": self.time,
             "checkpoint": self._checkpoint,
             "closed": self.builder.sealed,
-            "expected": self._roll_call.expected if self._roll_call else {},
+            "expected": self._completeness.expected if self._completeness else {},
             "gaps": self._gaps,
             "unchanged": sorted(self._unchanged),
             **self.builder.holds.get_state(),
@@ -71,10 +71,10 @@ class Dispatcher:
 
     def add(self, number: int, reading: Reading, arrived: float) -> bool:
         """Take a reading of step `number`. False if it changed nothing."""
-        builder, site, roll_call = self.builder, reading.site, self._roll_call
+        builder, site, completeness = self.builder, reading.site, self._completeness
         is_open = number > builder.sealed
         cell = builder.open.get(number, {}).get(site, {}) if is_open else self._sealed_cell(number, site)
-        signals, self._arrived = signals_in(cell) if roll_call and cell else 0, arrived
+        signals, self._arrived = signals_in(cell) if completeness and cell else 0, arrived
         if is_open:
             if not builder.add(number, reading):
                 return False
@@ -82,8 +82,8 @@ class Dispatcher:
         elif not self._reopen(number, cell, reading):
             return False
         self._count(number, site, arrived)
-        if roll_call:
-            roll_call.notice_growth(site, signals, cell)
+        if completeness:
+            completeness.notice_growth(site, signals, cell)
             if number <= arrived // builder.seconds + NEAR:
                 self._report(number, site, cell, arrived)
         return True
@@ -125,8 +125,8 @@ class Dispatcher:
         self.time = time
         steps = [step for number in sorted(self._reopened) if (step := self._redeliver(number, time))]
         for step, cells in self.builder.seal_through(last):
-            if self._roll_call:
-                self._roll_call.stop_waiting(cells)
+            if self._completeness:
+                self._completeness.stop_waiting(cells)
             steps.append(self._labelled(step.start // self.builder.seconds, step.values, cells, time))
         return Delivery(time, steps)
 
@@ -158,15 +158,15 @@ class Dispatcher:
     def _sealed_cell(self, number: int, site: str) -> Cell:
         if cell := self._reopened.get(number, {}).get(site):
             return cell
-        if self._roll_call and number not in self._roll_call:
+        if self._completeness and number not in self._completeness:
             for other, stored in self._store.cells(number).items():
-                self._roll_call.report(number, other, stored)
+                self._completeness.report(number, other, stored)
         return self._store.cells(number, site).get(site, {})
 
     def _reopen(self, number: int, cell: Cell, reading: Reading) -> bool:
         if not self.builder.put(number, cell, reading):
-            if self._roll_call and number not in self._reopened:
-                self._roll_call.forget(number)
+            if self._completeness and number not in self._reopened:
+                self._completeness.forget(number)
             return False
         self._hold_open(number, reading.site, cell)
         self._unchanged.discard((number, reading.site))
@@ -190,7 +190,7 @@ class Dispatcher:
             since = CARRIED
 
     def _report(self, number: int, site: str, cell: Cell, arrived: float) -> None:
-        complete = self._roll_call and self._roll_call.report(number, site, cell)
+        complete = self._completeness and self._completeness.report(number, site, cell)
         if complete and arrived >= self.deadlines.end(number) - self._allowed_lead:
             self._complete.append((number, arrived))
 
@@ -226,7 +226,7 @@ class Dispatcher:
                 self._unchanged.add((number, site))
             else:
                 whole[site] = cell
-                if self._roll_call and self._roll_call.lacks_target(site, cell):
+                if self._completeness and self._completeness.lacks_target(site, cell):
                     values[self._rows[site], _PARTIAL] = 1.0
             self._note_gap(site, cell, waited=site in whole and (number, site) in self._unchanged)
         self._forget(number, whole)
@@ -259,8 +259,8 @@ class Dispatcher:
             self._reopened.pop(number, None)
             self._arrivals.pop(number, None)
             self.size -= self.sizes.pop(number, 0)
-        if self._roll_call:
-            self._roll_call.forget(number)
+        if self._completeness:
+            self._completeness.forget(number)
 
     def _restore(self, state: dict[str, Any]) -> None:
         builder = self.builder
@@ -274,7 +274,7 @@ class Dispatcher:
             self._count(number, site, self.deadlines.end(number) if arrived is None else arrived)
         for number, cells in builder.open.items():
             for site, cell in cells.items():
-                if self._roll_call and number <= self._arrivals[number][site] // builder.seconds + NEAR:
-                    self._roll_call.report(number, site, cell)
+                if self._completeness and number <= self._arrivals[number][site] // builder.seconds + NEAR:
+                    self._completeness.report(number, site, cell)
         self._unchanged = {(number, site) for number, site in state.get("unchanged", [])}
         builder.keep = self._keep

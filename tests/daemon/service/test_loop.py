@@ -12,7 +12,6 @@ from windcast.engine.engine import Engine
 from windcast.engine.forecasts import STATUSES
 from windcast.simulation import DEFAULT_START, simulate
 from windcast.steps.builder import steps_from
-from windcast.store import model
 from windcast.store.snapshots import Snapshots
 
 TOPIC = "windcast/simulated/telemetry/T1"
@@ -20,7 +19,7 @@ TOPIC = "windcast/simulated/telemetry/T1"
 
 @pytest.fixture(autouse=True)
 def frequent_snapshots(monkeypatch):
-    monkeypatch.setattr(model, "SNAPSHOT_EVENTS", 30)
+    monkeypatch.setattr("windcast.service.recovery.SNAPSHOT_EVENTS", 30)
 
 
 def means(forecasts):
@@ -54,7 +53,7 @@ def test_crashes_and_redelivery_change_no_bit(tmp_path, sampling):
         messages.insert(at, (TOPIC, json.dumps({"time": 4e9 + 600 * at, "power": 1}).encode()))
     with Rig(config) as calm:
         calm.send(messages)
-        assert calm.pipeline.journal.database.value("SELECT count(*) - count(DISTINCT step) FROM history") > 5
+        assert calm.journal.database.value("SELECT count(*) - count(DISTINCT step) FROM history") > 5
 
     with Rig(farm_config(tmp_path / "rough", sampling=sampling)) as rig:
         acknowledged = 0
@@ -77,7 +76,7 @@ def test_a_late_reading_is_stored_and_reaches_the_engine(tmp_path, monkeypatch):
     with Rig(config) as rig:
         samples = [(0, 100), (700, 1), (400, 200), (400, 200), (1300, 1)]
         rig.send((TOPIC, json.dumps({"time": DEFAULT_START + at, "power": kw}).encode()) for at, kw in samples)
-        assert [step.values[0, 0] for step in rig.pipeline.journal.history] == [150, 1]
+        assert [step.values[0, 0] for step in rig.journal.history] == [150, 1]
     assert [(step.start, step.values[0, 0]) for step in revised] == [(DEFAULT_START, 150)]
     assert rig.status.readings == {"accepted": 3, "late": 1, "repeated": 1}
 
@@ -134,8 +133,8 @@ def test_a_wall_clock_that_jumps_and_returns_does_no_lasting_harm(tmp_path, jump
             for _ in range(3):
                 rig.send([(TOPIC, b'{"power": 7}')])
                 rig.wait(600)
-            assert (rig.pipeline.problem is not None) == (shift == jump < 0)
-        starts = [(step.start - DEFAULT_START) // 600 for step in rig.pipeline.journal.history]
+            assert any("behind the newest" in text for text in rig.problems.values()) == (shift == jump < 0)
+        starts = [(step.start - DEFAULT_START) // 600 for step in rig.journal.history]
     assert [start for start in starts if start >= 0] == [0, 1, 2, 6, 7, 8]
     assert rig.issued[-1].actual[0] == 7
 
@@ -176,7 +175,7 @@ def test_a_changed_config_relearns_from_the_history(tmp_path, change):
         rig.send(messages_of(before, early, weather))
     with Rig(after) as rig:
         rig.send(messages_of(after, later))
-        owed = rig.pipeline.journal.issued.after(0)[1].forecasts
+        owed = rig.journal.issued.after(0)[1].forecasts
     expected = straight_through(after, [one for one in early if one.site in after.site_names] + later, weather)
     assert_same(dict(list(rig.forecasts.items())[-10:]), dict(list(expected.items())[50:]))
     assert rig.status.recoveries == {"relearned": 1}
@@ -195,7 +194,7 @@ def test_a_step_that_breaks_the_engine_is_skipped_and_costs_no_other(tmp_path, m
         forecasts = advance(engine, step, counted)
         return 1 / 0 if step.start == poison else forecasts
 
-    monkeypatch.setattr(model, "_CHECKPOINT_EVENTS", 20)
+    monkeypatch.setattr("windcast.service.recovery._CHECKPOINT_EVENTS", 20)
     if relearning:
         with Rig(config) as rig:
             rig.send(messages_of(config, readings[:180], weather))
@@ -234,7 +233,7 @@ def test_no_message_raises(tmp_path):
             rig.send(messages)
 
         send()
-        stored = rig.pipeline.journal.issued.after(0)[1].forecasts
+        stored = rig.journal.issued.after(0)[1].forecasts
     assert bits(stored) == bits(rig.issued[0])
     assert not rig.status.recoveries
     assert "internal_error" not in rig.status.rejected

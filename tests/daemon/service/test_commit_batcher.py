@@ -1,17 +1,17 @@
 import pytest
 
-from windcast.service.linger import LONGEST_SECONDS, Linger
+from windcast.service.commit_batcher import LONGEST_SECONDS, CommitBatcher
 
 
 def served(rate, window, seconds=60):
     """Commits, messages committed, and the longest wait, against a simulated broker that stops at its window."""
-    linger, commits, done, batch, began, longest = Linger(), 0, 0, 0, 0.0, 0.0
+    batcher, commits, done, batch, began, longest = CommitBatcher(), 0, 0, 0, 0.0, 0.0
     for tick in range(1000 * seconds):
         now = tick / 1000
         began = began if batch else now
         batch = min(int(rate * now) - done, window)
-        if batch and not linger.waits(batch, now):
-            linger.committed()
+        if batch and not batcher.waits(batch, now):
+            batcher.committed()
             commits, done, batch, longest = commits + 1, done + batch, 0, max(longest, now - began)
     return commits, done, longest
 

@@ -4,7 +4,7 @@ It reads no clock. The same deliveries give the same forecasts, whether they com
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -15,7 +15,7 @@ from windcast.core.deadlines import MOMENT, Deadlines
 from windcast.core.records import Delivery, Step, WeatherPoint
 from windcast.core.signals import COLUMN, SIGNALS
 from windcast.core.times import BEFORE_ALL
-from windcast.engine.attendance import Attendance, Presence
+from windcast.engine.active_sites import ActiveSites, Presence
 from windcast.engine.forecasts import Forecasts, Issue
 from windcast_online.host import Bools, Floats, State, entry, section
 
@@ -53,12 +53,13 @@ class _OpenStep(NamedTuple):
     """The origin at the time when its first record came."""
 
 
-class Timeline:
+class IssuePolicy:
     """Patience is counted in origins, not in seconds, so what a forecast has learned does not depend on its timing."""
 
-    def __init__(self, config: Config, engine: Predictor) -> None:
+    def __init__(self, config: Config, engine: Predictor, on_event: Callable[[Event], None]) -> None:
+        """`on_event` is called while the engine's latest forecast is still that event's own."""
         farm = config.farm
-        self.engine = engine
+        self._engine, self._on_event = engine, on_event
         self.origin = BEFORE_ALL
         """The newest step that is due, or was complete before that."""
         self.closed = BEFORE_ALL
@@ -69,17 +70,17 @@ class Timeline:
         self._seconds, self._deadlines = farm.step_seconds, Deadlines(farm.step_seconds, farm.grace)
         self._patience = math.ceil(farm.patience / farm.step_seconds)
         self._blind_steps = max(self._patience + 2, _LEAST_BLIND_STEPS)
-        self._attendance = Attendance(config)
+        self._active_sites = ActiveSites(config)
         self._open: dict[int, _OpenStep] = {}
         self._backlog_seen = BEFORE_ALL
         """The origin at the time when a step last came that was well behind a newer one."""
         self._revise_at = math.inf
         self._blank = np.full((len(config.sites), len(COLUMN)), np.nan)
 
-    def take(self, delivery: Delivery) -> Iterator[Event]:
-        """Let time pass up to a delivery, and take it. Nothing happens until the result is iterated."""
+    def take(self, delivery: Delivery) -> None:
+        """Let time pass up to a delivery, and take it."""
         time, steps = delivery
-        yield from self._pass(time - MOMENT / 2)
+        self._pass(time - MOMENT / 2)
         if self.origin == BEFORE_ALL and steps:
             self.origin = self._deadlines.due(time) - 1
         last = self._deadlines.due(time)
@@ -92,20 +93,20 @@ class Timeline:
             elif self._is_complete(number, None):
                 last = max(last, number)
         if last > self.origin > BEFORE_ALL:
-            yield from self._move_to(last, time)
+            self._move_to(last, time)
             return
         if steps:
-            yield from self._close(time)
-        yield from self._pass(time)
+            self._close(time)
+        self._pass(time)
 
-    def finish(self) -> Iterator[Event]:
+    def finish(self) -> None:
         """At the end of a file: issue the origins that are left, and learn the steps that are open."""
         if self._open:
             last = max(self._open)
-            yield from self._revise(math.inf)
-            yield from self._move_to(last, self._deadlines.deadline(last))
+            self._revise(math.inf)
+            self._move_to(last, self._deadlines.deadline(last))
         for number in sorted(self._open):
-            yield from (event for event in self._learn(number, 0.0) if isinstance(event, Learned))
+            self._learn(number, None)
 
     def get_state(self) -> State:
         """Without the engine's."""
@@ -115,7 +116,7 @@ class Timeline:
             "revise_at": np.array(self._revise_at),
             "open": np.array([[number, step.first_seen] for number, step in self._open.items()], int).reshape(-1, 2),
             "values": values,
-            **{f"attendance.{key}": array for key, array in self._attendance.get_state().items()},
+            **{f"active_sites.{key}": array for key, array in self._active_sites.get_state().items()},
         }
 
     def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
@@ -124,15 +125,15 @@ class Timeline:
         numbers = entry(state, "open", (None, 2)).tolist()
         values = entry(state, "values", (len(numbers), *self._blank.shape))
         self._open = {number: _OpenStep(rows, seen) for (number, seen), rows in zip(numbers, values, strict=True)}
-        self._attendance.set_state(section(state, "attendance"))
+        self._active_sites.set_state(section(state, "active_sites"))
 
     def _merge(self, number: int, step: Step) -> bool:
         """False if it brings nothing new."""
         if number <= self.closed:
-            self._attendance.record_late(step.values, self.closed - number)
+            self._active_sites.record_late(step.values, self.closed - number)
             if number not in self.skipped:
                 self.busy_with = number
-                self.engine.revise(step)
+                self._engine.revise(step)
         elif (earlier := self._open.get(number)) is None:
             if number < self.origin and number + 1 < max(self._open, default=number):
                 self._backlog_seen = self.origin
@@ -143,7 +144,7 @@ class Timeline:
             return not np.array_equal(values, earlier.values, equal_nan=True)
         return True
 
-    def _issue(self, time: float) -> Iterator[Issue]:
+    def _issue(self, time: float) -> None:
         """Forecast from the origin, with whatever has arrived."""
         numbers = sorted(number for number in self._open if number <= self.origin and number not in self.skipped)
         if self.origin in self.skipped or (not numbers and self.closed == BEFORE_ALL):
@@ -153,48 +154,49 @@ class Timeline:
         if self.origin not in self._open:
             steps.append(Step(self.origin * self._seconds, self._blank))
         self.busy_with = self.origin
-        yield Issue(self.engine.issue(steps, counted, self.origin - self._newest() <= self._blind_steps), time)
+        self._on_event(
+            Issue(self._engine.issue(steps, counted, self.origin - self._newest() <= self._blind_steps), time)
+        )
 
-    def _revise(self, time: float) -> Iterator[Issue]:
+    def _revise(self, time: float) -> None:
         if (moment := self._revise_at) < time + MOMENT / 4:
             self._revise_at = math.inf
             if self.origin > self.closed and self._deadlines.due(moment) <= self.origin:
-                yield from self._issue(moment)
+                self._issue(moment)
 
-    def _pass(self, time: float) -> Iterator[Event]:
+    def _pass(self, time: float) -> None:
         if self._revise_at < math.inf:
-            yield from self._revise(time)
+            self._revise(time)
         if (due := self._deadlines.due(time)) > self.origin > BEFORE_ALL:
-            yield from self._move_to(due, time)
+            self._move_to(due, time)
 
-    def _move_to(self, last: int, time: float) -> Iterator[Event]:
+    def _move_to(self, last: int, time: float) -> None:
         """Make each step up to `last` the origin in turn. Deep in a silence that was not watched, leap to its end."""
         while self.origin < last:
             self.origin += 1
             if self.origin not in self._open and self.origin - self._newest() > self._blind_steps:
                 self.origin = min([last, *(number for number in self._open if number > self.origin)])
-            moment, issued = min(time, self._deadlines.deadline(self.origin)), False
-            for event in self._close(moment):
-                issued = issued or (isinstance(event, Issue) and not event.late)
-                yield event
-            if not issued:
-                yield from self._issue(moment)
+            moment = min(time, self._deadlines.deadline(self.origin))
+            if not self._close(moment):
+                self._issue(moment)
             self._revise_at = math.inf
 
     def _newest(self) -> int:
         """The newest step with a record, up to the origin."""
         return max([self.closed, *(number for number in self._open if number <= self.origin)])
 
-    def _close(self, time: float) -> Iterator[Event]:
-        """Learn, in order, the steps that are complete or have waited long enough."""
+    def _close(self, time: float) -> bool:
+        """Learn, in order, the steps that are complete or have waited long enough. True if that issues the origin."""
         numbers = sorted(number for number in self._open if number <= self.origin)
         incomplete = {number for number in numbers if not self._is_complete(number, None)}
         awaited = self._roster(numbers).awaited if incomplete else None
         for number in numbers:
             is_complete = number not in incomplete or self._is_complete(number, awaited)
             if not ((is_complete and self._is_next(number)) or self._has_waited(number)):
-                return
-            yield from self._learn(number, time)
+                break
+            if self._learn(number, time) and number == self.origin:
+                return True
+        return False
 
     def _is_complete(self, number: int, awaited: Bools | None) -> bool:
         """A site's `partial` is 0 once its record is whole, and NaN counts as not 0."""
@@ -222,20 +224,22 @@ class Timeline:
         return number <= first_seen and self.origin <= first_seen + 1
 
     def _roster(self, numbers: list[int]) -> Presence:
-        return self._attendance.including((self._open[n].values, not self._is_arriving(n)) for n in numbers)
+        return self._active_sites.including((self._open[n].values, not self._is_arriving(n)) for n in numbers)
 
-    def _learn(self, number: int, time: float) -> Iterator[Event]:
+    def _learn(self, number: int, time: float | None) -> bool:
+        """False if there is nothing to learn from the step. Without a time, no forecast is issued."""
         values, first_seen = self._open.pop(number)
         self.closed = number
         if number in self.skipped or not any(map(math.isfinite, values[:, : len(SIGNALS)].flat)):
-            return
+            return False
         step, self.busy_with = Step(number * self._seconds, values), number
-        forecasts = self.engine.advance(step, self._attendance.record(values).counted)
-        self._attendance.record_trust(values, forecasts)
-        if number == self.origin:
+        forecasts = self._engine.advance(step, self._active_sites.record(values).counted)
+        self._active_sites.record_trust(values, forecasts)
+        if time is not None and number == self.origin:
             self._revise_at = math.inf
-            yield Issue(forecasts, time)
-        elif number < first_seen:
+            self._on_event(Issue(forecasts, time))
+        elif time is not None and number < first_seen:
             # Its origin went by without any of its data, so those who keep every origin get it now.
-            yield Issue(forecasts, time, late=True)
-        yield Learned(step, forecasts)
+            self._on_event(Issue(forecasts, time, late=True))
+        self._on_event(Learned(step, forecasts))
+        return True

@@ -1,0 +1,125 @@
+"""The one door into a farm's model. The daemon, a replay, training and backtests all go through `FarmModel.apply`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import NDArray
+
+from windcast.config import Config
+from windcast.core.deadlines import MOMENT
+from windcast.core.records import Delivery, Plan, WeatherPoint
+from windcast.core.times import BEFORE_ALL
+from windcast.engine.engine import Engine
+from windcast.engine.forecasts import Diagnostics, Issue
+from windcast.engine.issue_policy import IssuePolicy, Learned
+from windcast.market.planner import FarPredictor, Planner
+from windcast.market.schedule import Schedule
+from windcast.model.scheduling import Bids, Scheduling
+from windcast.model.status import ModelStatus, WeatherSupply
+from windcast_online.host import State, section
+
+Input = Delivery | Plan | list[WeatherPoint]
+Event = Issue | Learned | Schedule
+
+
+class FarmModel:
+    """The same inputs in the same order give the same state, whichever schedules went out."""
+
+    def __init__(self, config: Config, stand_in: FarPredictor | None = None, *, live: bool = False) -> None:
+        """A `stand_in` forecasts in the engine's place. `live` is for the daemon, as opposed to a run over files."""
+        self._seconds = config.farm.step_seconds
+        self._engine: Engine | None = None
+        if (predictor := stand_in) is None:
+            predictor = self._engine = Engine(config)
+        self._planner = Planner(config, predictor)
+        self._policy = IssuePolicy(config, self._planner, self._on_event)
+        self._scheduling = Scheduling(config, self._planner, live=live)
+        self._events: list[Event] = []
+        self._bids: Bids | None = None
+
+    def close(self) -> None:
+        if self._engine:
+            self._engine.close()
+
+    def apply(self, item: Input, bids: Bids | None = None) -> list[Event]:
+        """Take an input, and return what comes of it. Without `bids`, as in a replay, no schedules go out."""
+        self._begin(bids)
+        if isinstance(item, Delivery):
+            self._deliver(item)
+        elif isinstance(item, Plan):
+            self._planner.add_plan(item)
+        else:
+            self._planner.add_weather(item)
+        return self._events
+
+    def finish(self, bids: Bids) -> list[Event]:
+        """At the end of a file: issue the origins that are left, and learn the steps that are open."""
+        self._begin(bids)
+        self._policy.finish()
+        return self._events
+
+    def skip_steps(self, numbers: set[int]) -> None:
+        """Keep these steps from the engine."""
+        self._policy.skipped |= numbers
+
+    @property
+    def origin(self) -> int:
+        """The number of the newest step that is due."""
+        return self._policy.origin
+
+    @property
+    def learned(self) -> int:
+        """The number of the newest step that has closed."""
+        return self._policy.closed
+
+    @property
+    def busy_with(self) -> int | None:
+        """After `apply` has raised, the number of the step that the engine was at."""
+        return self._policy.busy_with
+
+    @property
+    def contradicted(self) -> list[Plan]:
+        """The plans that the telemetry contradicts. It is in `status` too, but cheap enough to ask at every step."""
+        return self._planner.contradicted()
+
+    def status(self) -> ModelStatus | None:
+        """None before the first origin, and for a stand-in."""
+        if self._engine is None or self.origin == BEFORE_ALL:
+            return None
+        origin, book = self.origin * self._seconds, self._engine.weather
+        reach = book.reach(origin)
+        unused, dropped = self._engine.sources_set_aside(reach), sum(book.dropped.values())
+        weather = WeatherSupply(reach, unused, book.sites_without(origin), dropped, book.dropped_at)
+        return ModelStatus(origin, weather, self._scheduling.weather_needed(self.origin), self.contradicted)
+
+    def diagnostics(self) -> dict[str, Diagnostics]:
+        """By target signal. Costs about as much as a step."""
+        return self._engine.diagnostics() if self._engine else {}
+
+    def get_state(self) -> State:
+        parts = self._parts().items()
+        return {f"{name}.{key}": array for name, part in parts for key, array in part.get_state().items()}
+
+    def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
+        for name, part in self._parts().items():
+            part.set_state(section(state, name))
+
+    def _parts(self) -> dict[str, Engine | IssuePolicy | Planner | Scheduling]:
+        engine = {"engine": self._engine} if self._engine else {}
+        return {**engine, "policy": self._policy, "planner": self._planner, "scheduling": self._scheduling}
+
+    def _begin(self, bids: Bids | None) -> None:
+        self._events, self._bids, self._policy.busy_with = [], None if bids is None else dict(bids), None
+
+    def _deliver(self, delivery: Delivery) -> None:
+        # The policy leaps over a long silence, but a gate needs its schedule even there.
+        while (time := self._scheduling.next_daily(self.origin, delivery.time)) <= delivery.time - MOMENT / 2:
+            self._policy.take(Delivery(time, []))
+        self._policy.take(delivery)
+
+    def _on_event(self, event: Issue | Learned) -> None:
+        self._events.append(event)
+        if isinstance(event, Learned):
+            self._scheduling.learn(event.hindsight)
+        elif not event.late:
+            self._events += self._scheduling.with_forecast(event, self._bids)
