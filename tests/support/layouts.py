@@ -4,8 +4,10 @@ import tomllib
 from datetime import timedelta
 
 import numpy as np
+import pytest
 
 from tests.support.exports import START, read, write
+from windcast.inputs.files.notes import AmbiguousError
 from windcast.inputs.files.survey.survey import survey
 
 _RANDOM = np.random.default_rng(1)
@@ -25,12 +27,24 @@ def table(columns, top="", separator=","):
     return top + "".join(separator.join(map(str, row)) + "\n" for row in [columns, *rows])
 
 
+def refuse(question):
+    raise question
+
+
+def offered(read, *arguments, **settings):
+    """The values among which reading a file asks to choose."""
+    with pytest.raises(AmbiguousError) as raised:
+        read(*arguments, **settings)
+    return [option.value for option in raised.value.options]
+
+
 class Drafted:
     """What `init` makes of a file, and the file as read with that config."""
 
     def __init__(self, folder, content, timezone=None, **settings):
         path = write(folder, content)
-        draft, notes = survey([path], None, timezone, settings)
+        draft, telemetry, _ = survey([path], (), None, timezone, settings, refuse)
+        notes = telemetry.notes
         self.text, self.notes, self.config = draft.toml(), "\n".join(notes), draft.config()
         assert type(self.config).model_validate(tomllib.loads(self.text)) == self.config
         self.readings = read(path, self.config)[0]

@@ -44,7 +44,7 @@ def replay(
 
     plans = read_plans(config, plan or ())
     telemetry = read_telemetry(config, files)
-    points = read_weather(config, weather) if weather else None
+    points = read_weather(config, weather, telemetry) if weather else None
     first = last = None
     bar = Progress(console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal)
     with Sender(config, tell) as sender, bar:

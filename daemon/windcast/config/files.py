@@ -48,8 +48,8 @@ SignalColumn = Annotated[
 class _SharedColumns(Section):
     time: Headings | None = None
     """The time column, or the columns that make up the time, from the largest part to the smallest."""
-    site: Heading | Literal[False] | None = None
-    """The column that names each row's site."""
+    site: Headings | Literal[False] | None = None
+    """The column that names each row's site, or several that do so together, with spaces between their cells."""
     tag: Heading | None = None
     """In a file with one value a row, the column that says what the value is."""
     value: Heading | None = None
@@ -79,8 +79,8 @@ class WeatherColumns(_Forecast):
     """The column that says from when each forecast could be used."""
     lead: Heading | None = None
     """The column that says how long after its issue each forecast is for, in hours unless it gives a unit."""
-    source: Heading | Literal[False] | None = None
-    """The column that names each forecast's provider, model or height."""
+    source: Headings | Literal[False] | None = None
+    """The column that names each forecast's provider, model, member or height, or several that do so together."""
 
 
 class FilesConfig(Section):
@@ -109,6 +109,8 @@ class FilesConfig(Section):
     """Which edge of its interval a telemetry file's stamp names, in place of the farm's."""
     weather_lead: Duration | None = None
     """For weather files without issue times: how long before its time each forecast could be used."""
+    weather_delay: Duration | None = None
+    """How long after its stated issue a weather run was really available."""
     columns: TelemetryColumns = TelemetryColumns()
     """Of telemetry files. Those not listed are recognised by their headings; `false` leaves one out."""
     weather_columns: WeatherColumns = WeatherColumns()

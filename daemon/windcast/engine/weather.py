@@ -12,10 +12,12 @@ from windcast.config import Config
 from windcast.core.records import WeatherPoint
 from windcast.engine.weather_runs import (
     COLUMNS,
+    ISSUED,
     LONGEST_GAP,
     SOURCE,
     TIME,
     USABLE,
+    failed,
     interpolate,
     standing,
 )
@@ -42,6 +44,7 @@ class _Grid(NamedTuple):
     """(signal, site, step)."""
     provider_power: Floats
     reach: dict[str, float]
+    failed: dict[str, float]
 
 
 class WeatherBook:
@@ -98,12 +101,15 @@ class WeatherBook:
             return
         is_usable = self._rows[:, USABLE] <= origin
         rows, waiting = self._rows[is_usable], self._rows[~is_usable]
+        rows, zeros = rows[~(is_failed := failed(rows))], rows[is_failed]
+        # A failed run is kept whole until it is over: so it is known when more of it comes, and can be reported.
+        is_over = ~np.isin(zeros[:, ISSUED], zeros[zeros[:, TIME] >= origin, ISSUED])
         np.maximum.at(self._past_reach, rows[:, SOURCE].astype(np.int64), rows[:, TIME])
         stand, runs = standing(rows)
         needed = stand[rows[stand, TIME] >= origin + self._leads[0] * self._step - LONGEST_GAP]
         self._tidy_at = waiting[:, USABLE].min(initial=math.inf)
-        if not (is_kept := np.isin(runs, runs[needed])).all():
-            self._keep(np.concatenate([rows[is_kept], waiting]))
+        if not (is_kept := np.isin(runs, runs[needed])).all() or is_over.any():
+            self._keep(np.concatenate([rows[is_kept], zeros[~is_over], waiting]))
 
     def at(self, origin: int) -> dict[str, Floats]:
         """(entry of `SOURCE_SIGNALS`, site, lead) for each source that has anything for those leads, by name."""
@@ -116,6 +122,10 @@ class WeatherBook:
     def reach(self, origin: int) -> dict[str, float]:
         """The start of the last step that each source covers, which is in the past for a source that has run out."""
         return dict(self._grid(origin)[0].reach) if self._sources else {}
+
+    def failed_runs(self, origin: int) -> dict[str, float]:
+        """The issue of each source's newest run, where that is set aside for being all zeros."""
+        return dict(self._grid(origin)[0].failed) if self._sources else {}
 
     def sites_without(self, origin: int) -> list[str]:
         """The sites for which no source has anything at the last horizon, if others have weather there."""
@@ -193,6 +203,12 @@ class WeatherBook:
 
     def _interpolate(self, origin: int) -> _Grid:
         rows = self._rows[self._rows[:, USABLE] <= origin]
+        usable, is_failed, zeros = len(rows), failed(rows), {}
+        for source in np.unique(rows[is_failed, SOURCE]):
+            is_own = rows[:, SOURCE] == source
+            if (issued := rows[is_own & is_failed, ISSUED].max()) == rows[is_own, ISSUED].max():
+                zeros[self._sources[int(source)]] = float(issued)
+        rows = rows[~is_failed]
         times = origin + self._step * (self._leads[0] + np.arange(len(self._leads) + _GRID_SPARE, dtype=np.float64))
         series, values = interpolate(rows[standing(rows)[0]], times, _DIRECTION)
         ends = self._reach_of(rows).tolist()
@@ -208,7 +224,7 @@ class WeatherBook:
             np.copyto(sites[_POWER], farm[_POWER] * self._shares[:, None], where=np.isnan(sites[_POWER]))
             farm[_POWER] = np.nan
             sources[name] = np.where(np.isnan(sites), farm, sites)
-        return _Grid(len(rows), origin, sources, provider, reach)
+        return _Grid(usable, origin, sources, provider, reach, zeros)
 
     def _with_total(self, power: Floats) -> Floats:
         """Fill in the farm's row from the meter's, or else from the turbines'."""

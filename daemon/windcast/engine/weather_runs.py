@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from windcast.core.failed_runs import failed_points
+from windcast_online import SOURCE_SIGNALS
 from windcast_online.host import Bools, Floats, Ints
 
 LONGEST_GAP = 12 * 3600
@@ -9,6 +11,17 @@ LONGEST_GAP = 12 * 3600
 
 COLUMNS = SOURCE, SIGNAL, SITE, TIME, ISSUED, USABLE, VALUE = range(7)
 """A source, signal and site make a series. A series' rows of one `ISSUED` make a run."""
+
+
+def failed(rows: Floats) -> Bools:
+    """The rows of a download that failed and was filled with zeros, whatever their signal."""
+    wind, power = (rows[:, SIGNAL] == SOURCE_SIGNALS.index(name) for name in ("wind_speed", "power"))
+    if rows[wind | power, VALUE].all():
+        return np.zeros(len(rows), np.bool_)
+    points, point_of = np.unique(rows[:, [SOURCE, SITE, ISSUED, TIME]], axis=0, return_inverse=True)
+    values, point_of = np.full((2, len(points)), np.nan), point_of.ravel()
+    values[0, point_of[wind]], values[1, point_of[power]] = rows[wind, VALUE], rows[power, VALUE]
+    return failed_points(np.cumsum(_differs_from_previous(points[:, :-1])), points[:, -1], *values)[point_of]
 
 
 def standing(rows: Floats) -> tuple[Ints, Ints]:

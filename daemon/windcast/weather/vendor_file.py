@@ -28,6 +28,8 @@ def read_vendor_file(config: Config, path: Path, source: str) -> VendorFile:
     status, label = path.stat(), printable(str(path))
     if status.st_size > MAX_BYTES:
         raise InputError(f"{label} is over {MAX_BYTES >> 20} MB, which is history for `windcast train --weather`")
+    # A file that is here has been published, and a backtest adds the delay to past runs itself.
+    config = config.model_copy(update={"files": config.files.model_copy(update={"weather_delay": 0.0})})
     written = None
     try:
         found = read_weather(config, [path])

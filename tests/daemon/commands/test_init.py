@@ -1,3 +1,8 @@
+import os
+import pty
+import shlex
+import subprocess
+import sys
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -52,7 +57,6 @@ def test_what_was_found_and_what_was_guessed(tmp_path):
         ("WTG01_Grid Production Power Avg. (3),WTG02_Grid Production Power Avg. (4)", ("WTG01", "WTG02")),
         ("active_power_1_avg,active_power_2_avg", ("1", "2")),
         ("T1,T2", ("T1", "T2")),
-        ("Nordfeld,Südfeld", ("Nordfeld", "Südfeld")),
     ],
 )
 def test_sites_from_headings(tmp_path, headings, sites):
@@ -65,7 +69,7 @@ def test_sites_from_headings(tmp_path, headings, sites):
     ]
 
 
-@pytest.mark.parametrize(("headings", "cells"), [("Site,Turbine", "Hill,{}"), ("Kennung", "{}"), ("Kennung", "78{}")])
+@pytest.mark.parametrize(("headings", "cells"), [("Site,Turbine", "Hill,{}"), ("Kennung", "T{}"), ("Area", "78{}")])
 def test_the_site_column_is_the_one_that_tells_rows_apart(tmp_path, headings, cells):
     names = [cells.format(number) for number in (1, 2)]
     text = long_text(records(30, names), f"time,{headings},power,wind_speed")
@@ -143,11 +147,47 @@ def test_clock_changes_give_the_zone_away(tmp_path, zone, day):
     assert read(path, config) == (expected(rows), "")
 
 
-def test_what_the_readers_refuse_to_guess_is_guessed_and_marked(tmp_path):
+def test_without_a_terminal_each_question_is_a_refusal_with_the_flags_that_answer_it(tmp_path):
+    path = write(tmp_path, table("time;Grid power;Net power", "{time:%d/%m/%Y %R};1,234;{power:.0f}", ROWS[:20:2]))
+    flags, asked = [], []
+    for answer in (1, 1, 1):
+        with pytest.raises(InputError) as raised:
+            init(tmp_path, path, *flags)
+        choices = [shlex.split(line) for line in str(raised.value).splitlines() if line.startswith("  --set")]
+        asked.append([setting for _, setting in choices])
+        flags += choices[answer]
+    assert asked == [
+        ["columns.power={site} power", "columns.power=Grid power", "columns.power=Net power"],
+        ["date_order=dmy", "date_order=mdy"],
+        ["decimal=.", "decimal=,"],
+    ]
+    assert read(path, init(tmp_path, path, *flags)[0])[0][0][2] == {"power": 1.234}
+
+
+def test_at_a_terminal_it_asks_and_then_shows_what_it_understood(tmp_path):
+    path = write(tmp_path, table("time;Nord;Süd", "{time:%d/%m/%Y %R};{power:.0f};700", ROWS[:20:2]))
+    ours, theirs = pty.openpty()
+    command = [sys.executable, "-m", "windcast", "init", path]
+    with subprocess.Popen(command, stdin=theirs, stdout=subprocess.PIPE, stderr=theirs) as process:
+        os.close(theirs)
+        screen = b""
+        for prompts, answer in enumerate((b"9\n", b"1\n", b"date_order=mdy\n"), start=1):
+            while screen.count(b"Which is right?") < prompts:
+                screen += os.read(ours, 4096)
+            os.write(ours, answer)
+        while b"marked GUESS" not in screen:
+            screen += os.read(ours, 4096)
+        config = load_config(write(tmp_path, process.stdout.read(), "farm.toml"))
+    os.close(ours)
+    assert (process.returncode, config.site_names, config.files.date_order) == (0, ("Nord", "Süd"), "mdy")
+    lines = [" ".join(line.split()) for line in screen.decode().splitlines()]
+    assert {'a site each: "Nord", "Süd"', "970, 1111, 1249, 1381, ... from 970 to 1920"} <= set(lines)
+    assert "Nord 10 2021-04-03T00:00:00Z 2021-04-03T01:30:00Z 10 min 970 to 1920 -" in lines
+    assert "Nord 2021-04-03T00:10:00Z 1111" in lines
+
+
+def test_what_is_given_is_no_guess(tmp_path):
     path = write(tmp_path, table("time;Grid power;Net power", "{time:%d/%m/%Y %R};1,234;850", ROWS[:20:2]))
-    _, lines = init(tmp_path, path)
-    assert all("GUESS" in lines[key] for key in ("date_order", "decimal", "power"))
-    assert "Net power" in lines["power"]
     config, lines = init(
         tmp_path, path, "--set=date_order=mdy", "--set=columns.power=Net power", "--timezone=Asia/Tokyo"
     )
@@ -156,16 +196,16 @@ def test_what_the_readers_refuse_to_guess_is_guessed_and_marked(tmp_path):
 
 
 def test_awkward_site_names_stay_text(tmp_path):
-    cells = ["'=1+1", '"say ""x"""', "back\\slash", "total", "a\x07b", "[b]"]
+    cells = ["'=1+1", '"say ""x"""', "back\\slash", "a\x07b", "[b]"]
     path = write(tmp_path, long_text(records(5, cells)))
     config, _ = init(tmp_path, path)
-    assert set(config.site_names) == {"=1+1", 'say "x"', "back\\slash", "plant", "a\\x07b", "[b]"}
-    assert len(read(path, config)[0]) == 30
+    assert set(config.site_names) == {"=1+1", 'say "x"', "back\\slash", "a\\x07b", "[b]"}
+    assert len(read(path, config)[0]) == 25
 
 
 def test_an_error_says_how_to_give_the_key(tmp_path):
     path = write(tmp_path, table("time,site,alpha,beta", "{time},T1,{power},{wind}"))
-    with pytest.raises(InputError, match=r'(?s)"alpha", "beta".*files.columns.power.*--set KEY=VALUE'):
+    with pytest.raises(InputError, match=r"(?s)--set columns.power=alpha.*--set columns.power=beta"):
         init(tmp_path, path)
     assert init(tmp_path, path, "--set", "columns.power=alpha")[0].sites[0].capacity == 2000
     with pytest.raises(InputError, match='nearest valid one is "date_order"'):

@@ -48,7 +48,7 @@ def test_a_code_page_is_harmless_only_in_comments(tmp_path):
         (CONFIG + "[mqqt]\n", 'mqqt: unknown key; the nearest valid one is "mqtt"'),
         (CONFIG + '[files.columns]\npower = {colum = "P"}\n', 'power.colum: unknown key.*"column"'),
         (CONFIG + '[files.columns]\nwindspeed = "W"\n', 'nearest valid one is "wind_speed"'),
-        (CONFIG + "[files.columns]\nsite = 3\n", "files.columns.site: Input should be a valid string; or"),
+        (CONFIG + "[files.columns]\nsite = 3\n", "files.columns.site: must be a list, in .*; or"),
         (CONFIG + '[files]\nencoding = "klingon"\n', "files.encoding: 'klingon' is not an encoding"),
         (CONFIG + '[files.sites]\n"Hill 2" = "K9"\n', r"'K9', which is not in \[\[sites\]\]"),
     ],

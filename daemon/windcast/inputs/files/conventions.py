@@ -8,8 +8,9 @@ from zoneinfo import ZoneInfo
 from windcast.config import Config
 from windcast.config.files import FilesConfig
 from windcast.inputs.files.columns.layout import Frame
-from windcast.inputs.files.notes import AmbiguousError, Notes, quoted
-from windcast.inputs.files.numbers import MarkEvidence
+from windcast.inputs.files.notes import AmbiguousError, Notes, Option, quoted
+from windcast.inputs.files.numbers import MarkEvidence, read_number
+from windcast.inputs.files.tables.table import Table
 from windcast.inputs.files.times.order import ORDER_NAMES, DateEvidence
 from windcast.inputs.files.times.parts import TimeColumns
 from windcast.inputs.files.times.zones import zone_named
@@ -81,12 +82,10 @@ def late_date_order(frame: Frame, line: int, stamp: str) -> str:
     return order
 
 
-def decimal_marks(frame: Frame, columns: list[int], settings: FilesConfig) -> dict[int, str]:
+def decimal_marks(table: Table, columns: list[int], others: list[int], settings: FilesConfig) -> dict[int, str]:
     """By column. One whose own cells do not tell follows the others, be they read or not."""
-    table = frame.table
     if settings.decimal and not table.is_export:
         return dict.fromkeys(columns, settings.decimal)
-    others = [] if frame.tag is not None else [at for at in frame.numeric if at not in columns]
     evidence = {at: MarkEvidence() for at in (*columns, *others)}
     for scanned in (columns, others):
         for block in table.scan(scanned):
@@ -106,24 +105,25 @@ def decimal_marks(frame: Frame, columns: list[int], settings: FilesConfig) -> di
             if "," in cell or table.separator == ";" or hundreds or column.hundreds:
                 raise AmbiguousError(
                     f"{table.label}, line {line}, column {quoted(table.headings[at])}: {quoted(cell)} may have a "
-                    'decimal mark or a thousands separator; under [files], set decimal = "." or ","',
-                    "decimal",
-                    "." if "," in cell and column.hundreds else ",",
+                    "decimal mark or a thousands separator",
+                    'under [files], set decimal = "." or ","',
+                    (Option("decimal", mark, f"{cell} is {read_number(cell, mark):.10g}") for mark in ".,"),
                 )
     return dict.fromkeys(columns, ".")
+
+
+def zone_in(*texts: str) -> tuple[str, ZoneInfo | timezone] | None:
+    names = (name for text in texts for name in _ZONE_IN_TEXT.findall(text))
+    return next(((name, zone) for name in names if (zone := zone_named(name))), None)
 
 
 def declared_zone(frame: Frame, time: TimeColumns) -> tuple[str, ZoneInfo | timezone | None] | None:
     """What the first stamp, its heading or the preamble says the zone is, and that zone if it is a known one."""
     columns = [frame.table.columns[at] for at in time.columns]
     texts = [*(frame.first_row[at] for at in time.columns), *(f"{column.heading} {column.unit}" for column in columns)]
-    for text in texts:
-        for name in _ZONE_IN_TEXT.findall(text):
-            if zone := zone_named(name):
-                return name, zone
     unknown = _LIKE_A_ZONE.search(" ".join(texts))
     name = frame.preamble.timezone or (unknown and unknown[1])
-    return (name, zone_named(name)) if name else None
+    return zone_in(*texts) or ((name, zone_named(name)) if name else None)
 
 
 def zone_of(frame: Frame, time: TimeColumns, config: Config, notes: Notes) -> tzinfo:

@@ -1,6 +1,6 @@
 """Turns a table's rows into records in the farm's units."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, cached_property
 
 import numpy as np
@@ -11,11 +11,13 @@ from windcast.core.errors import InputError
 from windcast.core.signals import INPUTS, QUANTITY
 from windcast.core.units import POWER_UNITS, conversion
 from windcast.inputs.files.columns.plan import TablePlan
+from windcast.inputs.files.columns.series import SiteColumns
 from windcast.inputs.files.columns.signals import ColumnChoice
 from windcast.inputs.files.notes import Notes, quoted
 from windcast.inputs.files.numbers import ALWAYS_MISSING, LOGGER_CODES
 from windcast.inputs.files.placing import Rows, rows_at
 from windcast.inputs.files.records import ABSENT, Records, fields_of, signals_of, usual_interval
+from windcast.inputs.files.rows import RowReader
 from windcast.inputs.files.units import ENERGY, SHARES
 
 _RUBBISH = 1e12
@@ -23,10 +25,11 @@ _RUBBISH = 1e12
 
 class Converter:
     def __init__(
-        self, plan: TablePlan, kind: np.dtype[np.void], earliest: Callable[[], Rows], config: Config, notes: Notes
+        self, plan: TablePlan, kind: np.dtype[np.void], reader: RowReader, config: Config, notes: Notes
     ) -> None:
-        """`earliest` gives the table's first rows by time, which show its interval even if it is unsorted."""
-        self._plan, self._kind, self._earliest, self._config, self._notes = plan, kind, cache(earliest), config, notes
+        self._plan, self._kind, self._config, self._notes = plan, kind, config, notes
+        # The table's first rows by time show its interval even if it is unsorted.
+        self._earliest, self._sources = cache(reader.earliest), reader.sources
         self._weather = "issued" in (kind.names or ())
         capacities = [site.capacity or np.nan for site in config.sites]
         # The last is the whole farm's.
@@ -37,10 +40,10 @@ class Converter:
     def records(self, rows: Rows) -> Iterator[Records]:
         for series in self._plan.series:
             if self._plan.frame.tag is None:
-                yield self._records(rows, series.site, series.choices)
+                yield self._records(rows, series)
             else:
                 for signal, choice in series.choices.items():
-                    yield self._records(self._rows_of(choice, rows), series.site, {signal: choice})
+                    yield self._records(self._rows_of(choice, rows), series._replace(choices={signal: choice}))
 
     def _rows_of(self, choice: ColumnChoice, rows: Rows) -> Rows:
         return rows if self._plan.frame.tag is None else rows_at(rows, rows["tag"] == choice.candidate.place)
@@ -48,12 +51,18 @@ class Converter:
     def _cells(self, choice: ColumnChoice, rows: Rows) -> NDArray[np.float64]:
         return rows[choice.candidate.place if self._plan.frame.value is None else self._plan.frame.value]
 
-    def _records(self, rows: Rows, site: int | None, choices: dict[str, ColumnChoice]) -> Records:
+    def _records(self, rows: Rows, series: SiteColumns) -> Records:
+        site, choices, source = series
         records, farm = np.zeros(len(rows["time"]), self._kind), self._config.farm
         records["line"], records["site"] = rows["line"], rows["site"] if site is None else site
         if self._weather:
-            records["time"], records["source"] = rows["time"], rows.get("source", 0)
-            records["issued"] = rows.get("issued", rows["time"] - (self._config.files.weather_lead or 0))
+            lead = next(iter(choices.values())).candidate.lead
+            records["time"], records["source"] = rows["time"] + max(lead or 0, 0), rows.get("source", 0)
+            records["issued"] = self._issued(rows, lead)
+            if source:
+                found, places = np.unique(records["source"], return_inverse=True)
+                names = [f"{source} {list(self._sources)[at]}".strip() for at in found]
+                records["source"] = np.array([self._sources.setdefault(n, len(self._sources)) for n in names])[places]
         else:
             records["time"] = rows["time"] + self._to_farm_edge
         if "arrived" in fields_of(records):
@@ -66,6 +75,13 @@ class Converter:
         for signal in signals_of(records):
             records[signal] = self._converted(signal, choices[signal], rows, records) if signal in choices else ABSENT
         return records
+
+    def _issued(self, rows: Rows, lead: float | None) -> NDArray[np.float64]:
+        if lead is None and "issued" not in rows:
+            return rows["time"] - (self._config.files.weather_lead or 0)
+        stated = rows["issued"] if lead is None else rows["time"] + min(lead, 0)
+        # A row's own arrival is better knowledge than the usual delay.
+        return np.where(np.isnan(rows.get("arrived", np.nan)), stated + (self._config.files.weather_delay or 0), stated)
 
     def _converted(self, signal: str, choice: ColumnChoice, rows: Rows, records: Records) -> NDArray[np.float64]:
         raw, is_power, farm_unit = self._cells(choice, rows), QUANTITY[signal] == "power", self._config.farm.unit

@@ -111,7 +111,7 @@ def matches(heading: str, unit: str = "", forecast: bool = False) -> dict[str, H
     name, own_unit = split_unit(heading)
     unit = own_unit or unit
     words = [phrase.text for phrase in phrases(_BOOM.sub(r"m \1", name))]
-    if vocabulary.OTHER.intersection(words) or (vocabulary.FORECAST.intersection(words) and not forecast):
+    if vocabulary.OTHER.intersection(words) or (vocabulary.MEASURED if forecast else vocabulary.FORECAST) & {*words}:
         return {}
     strange = sum(word not in KNOWN and not word.isdigit() for word in words)
     named = {signal for signal, names in vocabulary.NAMES.items() if names.intersection(words)}
@@ -120,7 +120,7 @@ def matches(heading: str, unit: str = "", forecast: bool = False) -> dict[str, H
         named = {"power_limit"}
     if vocabulary.PARTS.intersection(words) and not {"wind", "ws", "ambient", "amb", "height"}.intersection(words):
         hinted &= {"power", "pitch"}
-    if vocabulary.WIND.intersection(words) and is_power_unit(unit):
+    if (vocabulary.WIND | vocabulary.FORECAST).intersection(words) and is_power_unit(unit):
         hinted.add("power")
     if vocabulary.FUELS.intersection(words):
         named, hinted = named - {"power", "power_limit"}, hinted - {"power"}

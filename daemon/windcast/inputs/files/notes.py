@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import islice
+from typing import NamedTuple
 
 from windcast.core.errors import InputError
 from windcast.core.plurals import counted
@@ -11,12 +12,20 @@ _LONGEST_QUOTE = 80
 _MOST_NOTES = 60
 
 
-class AmbiguousError(InputError):
-    """A file can be read in two ways. `[files] key = likeliest` is one of them."""
+class Option(NamedTuple):
+    """One way to read a file: a key under `[files]`, its value, and what the file then says."""
 
-    def __init__(self, message: str, key: str, likeliest: str | list[str]) -> None:
-        super().__init__(message)
-        self.key, self.likeliest = key, likeliest
+    key: str
+    value: object
+    shown: str
+
+
+class AmbiguousError(InputError):
+    """A file leaves a question open. `init` asks it, or takes the only option as a guess."""
+
+    def __init__(self, question: str, advice: str, options: Iterable[Option]) -> None:
+        super().__init__(f"{question}; {advice}")
+        self.question, self.options = question, list(options)
 
     def __reduce__(self) -> tuple[object, ...]:
         return InputError, self.args

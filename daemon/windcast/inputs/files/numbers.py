@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 _MISSING = r"nan na n/a n.a. #n/a #nv <na> null (null) none nil - -- --- \n"
 MISSING_WORDS = frozenset(("", "no data", *_MISSING.split()))
 ALWAYS_MISSING = (-9999, -9999.9, -9999.99, -99999)
-LOGGER_CODES = [
-    sign * code for code in (99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999) for sign in (1, -1)
-]
+_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999)
+_FULL_REGISTERS = (3276.7, 3276.8, 6553.5, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)
+LOGGER_CODES = [sign * code for code in (*_NINES, *_FULL_REGISTERS) for sign in (1, -1)]
 """These mean missing only where the signal cannot have that value."""
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "on", "wahr", "vrai"), 1.0),

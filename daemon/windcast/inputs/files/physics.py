@@ -1,6 +1,4 @@
-"""What values say about a column, whatever its heading: power follows wind, and sites of one farm move together."""
-
-from collections.abc import Sequence
+"""What values say about a column, whatever its heading: power follows wind, and rests on a limit."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,13 +43,32 @@ def is_power_of(wind: Values, values: Values) -> bool:
     return bool(np.polyfit(np.log(wind[rising]), np.log(values[rising]), 1)[0] > _LEAST_EXPONENT)
 
 
-def agreement(series: Sequence[Values]) -> list[float]:
-    """For each of several sites, its median correlation with the first few others. NaN where nothing shows."""
-    found = []
-    for at, own in enumerate(series):
-        others = [correlation(own, other) for other in [*series[:at], *series[at + 1 :]][:5]]
-        found.append(np.nan if np.isnan(others).all() else float(np.nanmedian(others)))
-    return found
+def is_limit_of(power: Values, limit: Values) -> bool:
+    """Whether power rests on a few lowered levels of it, never passes it, and at other times is well below it."""
+    power, limit = power[np.isfinite(power)], limit[np.isfinite(power)]
+    if len(power) < ENOUGH or not (peak := np.quantile(np.fmax(power, limit), 0.99)) > 0:
+        return False
+    levels = np.where(np.isfinite(limit), limit / peak, 1)  # An empty cell is no limit.
+    room = levels - power / peak
+    rests = levels[(abs(room) < 0.02) & (levels > 0.02) & (levels < 0.9)]
+    held = len(rests) >= max(6, 3 * len(np.unique(rests)))
+    return bool(held and (room < -0.03)[levels < 0.9].sum() <= 0.1 * len(rests) and (room > 0.1).mean() > 0.1)
+
+
+def is_copy(claimed: NDArray[np.void], truth: NDArray[np.void], signal: str, step: float) -> bool:
+    """Whether records repeat the sum of others, in any unit, and by either edge of a step."""
+    times, places = np.unique(truth["time"], return_inverse=True)
+    sums = np.bincount(places, np.nan_to_num(truth[signal], posinf=0))
+    for shifted in (claimed["time"] + shift for shift in (0, -step, step)):
+        at = np.minimum(times.searchsorted(shifted), len(times) - 1)
+        both = (times[at] == shifted) & (sums[at] > 0) & (sums[at] < 0.95 * sums.max()) & (claimed[signal] > 0)
+        one, other = claimed[signal][both], sums[at][both]
+        if (
+            len(set(other)) >= ENOUGH / 2
+            and np.mean(abs(one * np.median(other / one) - other) < other.max() / 1000) > 0.9
+        ):
+            return True
+    return False
 
 
 def is_solar(times: Values, power: Values) -> bool:

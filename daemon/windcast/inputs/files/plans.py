@@ -1,75 +1,110 @@
-"""Plans from CSV files."""
+"""Plans from tables."""
 
-import csv
-import io
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 from windcast.config import Config
+from windcast.config.files import FilesConfig
 from windcast.core.errors import InputError
-from windcast.core.records import Plan
-from windcast.core.spelling import printable
-from windcast.inputs.files.notes import quoted
-from windcast.inputs.files.numbers import read_number
+from windcast.core.records import TOTAL, Plan
+from windcast.core.spreadsheet import as_text
+from windcast.core.units import conversion
+from windcast.inputs.files import vocabulary
+from windcast.inputs.files.columns.signals import stated_unit
+from windcast.inputs.files.columns.sites import Sites
+from windcast.inputs.files.conventions import decimal_marks, zone_in
+from windcast.inputs.files.headings import matches, site_rank, words_of
+from windcast.inputs.files.notes import Notes, listed, quoted
+from windcast.inputs.files.numbers import WORDS, StoredNumber, read_number
 from windcast.inputs.files.readers import parse_time
-from windcast.inputs.files.tables.archives import explained, open_file
-from windcast.inputs.files.tables.encoding import detect_encoding
+from windcast.inputs.files.tables.formats import Formats
+from windcast.inputs.files.tables.header import NoRowsError
+from windcast.inputs.files.tables.table import Column, Table
+from windcast.inputs.files.times.order import DateEvidence
+from windcast.inputs.files.units import SHARES
 from windcast.inputs.plans import BadPlanError, checked_plan
 
 PLAN_COLUMNS = ("issued", "id", "site", "from", "to", "available", "power_limit")
-_NEEDED = ("issued", "id", "site", "from", "to")
-_LARGEST_FILE = 64 << 20
-_FLAGS = {"true": 1.0, "false": 0.0}
+_TIMES = {"issued": vocabulary.ISSUED, "from": vocabulary.START, "to": vocabulary.END}
+_VALUES = ("available", "power_limit")
 
 
 def read_plan_rows(config: Config, paths: Sequence[Path]) -> list[tuple[str, Plan]]:
     """Each plan after the place where it stands, in the order of issue. One bad row refuses them all."""
-    return sorted((row for path in paths for row in _rows(config, path)), key=lambda row: row[1].issued)
+    # The keys about lines, sheets and separators are the telemetry's.
+    plain, rows = config.model_copy(update={"files": FilesConfig(sites=config.files.sites)}), list[tuple[str, Plan]]()
+    with Formats() as formats:
+        for _, open_table in (found for path in paths for found in formats.tables(path, plain)):
+            with suppress(NoRowsError):
+                table = open_table()
+                rows += _rows(config, table)
+                rows += [row for _, open_below in table.below for row in _rows(config, open_below())]
+    return sorted(rows, key=lambda row: row[1].issued)
 
 
-def _rows(config: Config, path: Path) -> Iterator[tuple[str, Plan]]:
-    label = printable(str(path))
-    with explained(label), open_file(path, label) as file:
-        data = file.read(_LARGEST_FILE + 1)
-    if len(data) > _LARGEST_FILE:
-        raise InputError(f"{label} is over {_LARGEST_FILE >> 20} MB, which is too large for a file of plans")
-    text = data.decode(detect_encoding(data, None, config.site_names)[0], errors="replace").removeprefix("\ufeff")
-    separator = max(",;\t", key=text.partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
-    try:
-        headings = [heading.strip().lower() for heading in next(reader, [])]
-        if not set(_NEEDED) <= set(headings) or not {"available", "power_limit"} & set(headings):
-            raise BadPlanError(f"a file of plans is CSV with the columns {','.join(PLAN_COLUMNS)}")
-        for row in reader:
-            if any(map(str.strip, row[len(headings) :])):
-                raise BadPlanError("it has more cells than there are headings")
-            if any(map(str.strip, row)):
-                cells = dict.fromkeys(PLAN_COLUMNS, "") | dict(zip(headings, map(str.strip, row), strict=False))
-                yield f"{label}, line {reader.line_num}", _plan(config, cells, "," if separator == ";" else ".")
-    except (BadPlanError, InputError, csv.Error) as error:
-        raise InputError(f"{label}, line {max(reader.line_num, 1)}: {error}") from None
+def _roles(table: Table) -> dict[str, int]:
+    roles = {role: at for role in PLAN_COLUMNS if (at := table.find(role)) is not None}
+    for at, (heading, unit, _) in enumerate(table.columns):
+        words = words_of(heading)
+        fitting = [*matches(heading, unit).keys() & _VALUES, *(role for role in _TIMES if words & _TIMES[role])]
+        fitting += ["site"] if site_rank(heading) > 1 else ["id"] if "id" in words else []
+        if fitting and at not in roles.values():
+            roles.setdefault(fitting[0], at)
+    lacking = [role for role in PLAN_COLUMNS if role not in roles]
+    if lacking and lacking not in (["available"], ["power_limit"]):
+        found = f"it has {listed(table.headings, 12)}, and none is known as {listed(lacking)}"
+        raise InputError(f"{table.label}: a file of plans has the columns {','.join(PLAN_COLUMNS)}; {found}")
+    return roles
 
 
-def _plan(config: Config, cells: dict[str, str], decimal: str) -> Plan:
-    issued, start, end = (
-        parse_time(cells[key], config.farm.timezone) if cells[key] else None for key in ("issued", "from", "to")
-    )
-    if issued is None:
-        raise BadPlanError("it has no `issued`, which says from when the plan was known")
-    plan_id, site = (_unescaped(cells[key]) for key in ("id", "site"))
-    values = _value(cells, "available", decimal), _value(cells, "power_limit", decimal)
-    return checked_plan(config, issued, plan_id, config.files.sites.get(site, site) or None, (start, end), values)
+def _rows(config: Config, table: Table) -> Iterator[tuple[str, Plan]]:
+    roles, notes, dates, sites = _roles(table), Notes(), DateEvidence(), Sites(config)
+    blocks = list(table.read(range(len(table.columns)), notes))
+    if skipped := [note for note in notes.lines() if " skipped" in note]:
+        raise InputError(f"{skipped[0]}; one bad row refuses a file of plans")
+    for block, role in product(blocks, _TIMES):
+        dates.add(table.label, block.lines, block.cells[roles[role]])
+    order = dates.order() if dates.proven else config.files.date_order
+    _, zone = zone_in(*table.named(roles[role] for role in _TIMES)) or ("", config.farm.timezone)
+    values = {role: roles[role] for role in _VALUES if role in roles}
+    marks = decimal_marks(table, list(values.values()), [], FilesConfig() if table.separator == "," else config.files)
+
+    def plan(row: list[str]) -> Plan:
+        issued, start, end = (parse_time(row[roles[r]], zone, order) if row[roles[r]] else None for r in _TIMES)
+        if issued is None:
+            raise BadPlanError("it has no `issued`, which says from when the plan was known")
+        found = {role: _value(role, row[at], table.columns[at], marks[at], config) for role, at in values.items()}
+        for at, cell in enumerate(row):
+            is_open = len(found) == 1 or set(found.values()) == {None}
+            if is_open and at not in roles.values() and read_number(cell) is not None:
+                raise BadPlanError(f"column {quoted(table.headings[at])} is unknown; is it available or power_limit?")
+        label, site = row[roles["site"]], sites.named(row[roles["site"]])
+        name = (label.lower() if label.lower() == TOTAL else label) or None if site is None else sites.names[site]
+        plan_id = row[roles["id"]][1:] if as_text(row[roles["id"]][1:]) == row[roles["id"]] else row[roles["id"]]
+        return checked_plan(
+            config, issued, plan_id, name, (start, end), (found.get("available"), found.get("power_limit"))
+        )
+
+    for block in blocks:
+        for line, *cells in zip(block.lines, *block.cells.values(), strict=True):
+            row = [cell if isinstance(cell, StoredNumber) else cell.strip() for cell in cells]
+            try:
+                if any(row) and row != table.headings:
+                    yield f"{table.label}, line {line}", plan(row)
+            except (BadPlanError, InputError) as error:
+                raise InputError(f"{table.label}, line {line}: {error}") from None
 
 
-def _value(cells: dict[str, str], key: str, decimal: str) -> float | None:
-    if not (cell := cells[key]):
+def _value(role: str, cell: str, column: Column, mark: str, config: Config) -> float | None:
+    if not cell:
         return None
-    value = _FLAGS.get(cell.lower()) if key == "available" else None
-    if value is None and (value := read_number(cell, decimal if "," in cell else ".")) is None:
-        raise BadPlanError(f"{key} is {quoted(cell)}, which is not a number")
-    return value
-
-
-def _unescaped(cell: str) -> str:
-    """Undoes `as_text`."""
-    return cell[1:] if cell[:1] == "'" and cell[1:2] in ("=", "+", "-", "@") else cell
+    unit = "%" if cell.endswith("%") else stated_unit(role, column)
+    value = WORDS.get(role, {}).get(cell.lower(), read_number(cell[:-1] if cell.endswith("%") else cell, mark))
+    if value is None:
+        raise BadPlanError(f"{role} is {quoted(cell)}, which is not a number")
+    if role == "power_limit" and unit in SHARES:
+        raise BadPlanError("power_limit is a share; give it as a power, or give the share as available")
+    times, over, _ = conversion(role, unit, config.farm.unit) if unit else (1, 1, 0)
+    return value * times / over

@@ -1,7 +1,8 @@
 """Files as streams of records in time order."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from functools import partial
 from itertools import repeat
 from pathlib import Path
@@ -12,7 +13,8 @@ import numpy as np
 from windcast.config import Config
 from windcast.core.errors import InputError
 from windcast.core.plurals import counted
-from windcast.core.records import Reading, ReadingColumns, WeatherPoint
+from windcast.core.records import Reading, ReadingColumns
+from windcast.inputs.files.columns.dimensions import ask_sites
 from windcast.inputs.files.columns.plan import TablePlan, plan_tables
 from windcast.inputs.files.columns.signals import Chooser
 from windcast.inputs.files.conventions import DateOrders, date_orders
@@ -41,6 +43,8 @@ class Loaded:
     local: bool
     """Whether any stamp lacked an offset."""
     sources: list[str]
+    clashes: dict[int, int]
+    """By table, a line that has other values than an earlier one, where many have."""
 
     @property
     def label(self) -> str:
@@ -48,9 +52,9 @@ class Loaded:
         return self.plans[0].label + (f" and {counted(others, 'other table')}" if others else "")
 
 
-class _Files:
+class Files:
     def __init__(self, loaded: Loaded, config: Config, notes: Notes) -> None:
-        self._pieces, self._sources = loaded.pieces, loaded.sources
+        self.loaded = loaded
         self._names = np.array([*config.site_names, None], dtype=object)  # The whole farm is site -1.
         self.rows = loaded.overview.rows
         """The number of records that iterating gives."""
@@ -59,13 +63,13 @@ class _Files:
         self.notes = notes.lines()
         """What was skipped, assumed or doubted, for the user."""
 
-    def _parts(self) -> Iterator[Records]:
-        for piece in map(merge, self._pieces):
+    def _parts(self, pieces: Iterable[Records] | None = None) -> Iterator[Records]:
+        for piece in pieces or map(merge, self.loaded.pieces):
             for start in range(0, len(piece), _AT_A_TIME):
                 yield piece[start : start + _AT_A_TIME]
 
 
-class TelemetryFiles(_Files):
+class TelemetryFiles(Files):
     def __iter__(self) -> Iterator[Reading]:
         for part in self._parts():
             yield from self._readings(part, slice(None))
@@ -82,16 +86,6 @@ class TelemetryFiles(_Files):
         return map(make, zip(part["time"].tolist(), sites, values_of(part), repeat(False), arrivals))
 
 
-class WeatherFiles(_Files):
-    def __iter__(self) -> Iterator[WeatherPoint]:
-        for part in self._parts():
-            sites = self._names[part["site"]].tolist()
-            issued, sources = part["issued"].tolist(), map(self._sources.__getitem__, part["source"].tolist())
-            arrived = part["arrived"].tolist() if self.has_arrivals else issued
-            arrivals = [None if arrival == issue else arrival for arrival, issue in zip(arrived, issued, strict=True)]
-            yield from map(WeatherPoint, issued, part["time"].tolist(), sites, values_of(part), sources, arrivals)
-
-
 def read_telemetry(config: Config, paths: Sequence[Path]) -> TelemetryFiles:
     """Readings by arrival if any row has one, and then all do; else by time. Stamps name the edge of `farm.stamp`."""
     with Formats() as formats:
@@ -100,51 +94,40 @@ def read_telemetry(config: Config, paths: Sequence[Path]) -> TelemetryFiles:
 
 def telemetry_in(formats: Formats, paths: Sequence[Path], config: Config) -> TelemetryFiles:
     notes = Notes()
-    loaded = load(formats, paths, config, Chooser(config.files.columns), notes)
+    loaded = load(plan_tables(formats, paths, config, Chooser(config.files.columns), notes), config, False, notes)
+    for at, line in loaded.clashes.items():
+        if config.files.columns.site is None and loaded.plans[at].needs_site:
+            ask_sites(loaded.plans[at].frame, loaded.plans[at].series, line)
     doubt_values(loaded.overview, config, loaded.label, "files.columns", notes)
     doubt_coverage(loaded.overview, config, loaded.label, notes)
     return TelemetryFiles(loaded, config, notes)
 
 
-def read_weather(config: Config, paths: Sequence[Path]) -> WeatherFiles:
-    """Points by arrival, which is their issue where the file gives none."""
-    notes = Notes()
-    with Formats() as formats:
-        loaded = load(formats, paths, config, Chooser(config.files.weather_columns), notes)
-    doubt_values(loaded.overview, config, loaded.label, "files.weather_columns", notes)
-    return WeatherFiles(loaded, config, notes)
-
-
-def parse_time(text: str, timezone: str) -> float:
+def parse_time(text: str, timezone: str | tzinfo, order: str | None = None) -> float:
     """A time that the user typed, in `timezone` unless it has an offset."""
-    stamp = read_stamp(text, "dmy") or read_stamp(text, "mdy")
-    if stamp is None or read_stamp(text, "mdy") not in (None, stamp):
+    stamp = read_stamp(text, order or "dmy") or read_stamp(text, order or "mdy")
+    if stamp is None or read_stamp(text, order or "mdy") not in (None, stamp):
         raise InputError(f"{quoted(text)} is not a clear time; write it like 2020-07-01T10:00")
     if stamp.absolute:
         return stamp.seconds
-    (time,) = to_utc(np.array([stamp.seconds]), np.zeros(1, dtype=np.int64), ZoneInfo(timezone)).times.tolist()
+    zone = ZoneInfo(timezone) if isinstance(timezone, str) else timezone
+    (time,) = to_utc(np.array([stamp.seconds]), np.zeros(1, dtype=np.int64), zone).times.tolist()
     if np.isnan(time):
         raise InputError(f"clocks in {timezone} jump over {quoted(text)}")
     return float(time)
 
 
 def load(
-    formats: Formats,
-    paths: Sequence[Path],
-    config: Config,
-    chooser: Chooser,
-    notes: Notes,
-    watch: Callable[[Records], None] | None = None,
+    plans: list[TablePlan], config: Config, weather: bool, notes: Notes, watch: Callable[[Records], None] | None = None
 ) -> Loaded:
     """`watch` is shown the records of each table before they are joined with others."""
-    plans = plan_tables(formats, paths, config, chooser, notes)
     dates = date_orders([plan.frame for plan in plans], config.files, notes)
-    kind = record_type(plans, chooser.forecast)
+    kind = record_type(plans, weather)
     pieces = Sorter(kind, next(key for key in KEYS if key in (kind.names or ())))
     sources, local = {"": 0}, False
     for at, (plan, order) in enumerate(zip(plans, dates.orders, strict=True)):
-        reader = RowReader(plan, order, config, sources, chooser.forecast, notes)
-        converter = Converter(plan, kind, reader.earliest, config, notes)
+        reader = RowReader(plan, order, config, sources, weather, notes)
+        converter = Converter(plan, kind, reader, config, notes)
         for rows in reader.read():
             for records in filter(len, converter.records(rows)):
                 records["table"] = at
@@ -155,8 +138,8 @@ def load(
     overview, repeats = Overview(kind, len(config.sites)), Repeats(len(plans))
     for piece in pieces:
         overview.add(merge(piece, repeats))
-    repeats.report(plans, notes)
-    loaded = Loaded(pieces, overview, plans, dates, local, list(sources))
+    repeats.report(plans, weather, notes)
+    loaded = Loaded(pieces, overview, plans, dates, local, list(sources), repeats.clashes())
     if not overview.rows:
         raise notes.error(f"{loaded.label}: no rows for any site of the config")
     return loaded

@@ -71,7 +71,7 @@ class Repeats:
 
     def __init__(self, tables: int) -> None:
         self._records, self._repeated, self._differing = np.zeros((3, tables), dtype=np.int64)
-        self._first_line = np.full(tables, np.iinfo(np.int64).max)
+        self._first_line, self._first_clash = np.full((2, tables), np.iinfo(np.int64).max)
 
     def add(self, records: Records, repeated: NDArray[np.bool_], differing: NDArray[np.bool_]) -> None:
         tables = records["table"]
@@ -79,18 +79,24 @@ class Repeats:
         np.add.at(self._repeated, tables[repeated], 1)
         np.add.at(self._differing, tables[differing], 1)
         np.minimum.at(self._first_line, tables[repeated], records["line"][repeated])
+        np.minimum.at(self._first_clash, tables[differing], records["line"][differing])
 
-    def report(self, plans: Sequence[TablePlan], notes: Notes) -> None:
+    def clashes(self) -> dict[int, int]:
+        """The tables in which other values are too common to be slips, each with the first line that has one."""
+        return {at: int(self._first_clash[at]) for at in np.flatnonzero(10 * self._differing > self._records).tolist()}
+
+    def report(self, plans: Sequence[TablePlan], weather: bool, notes: Notes) -> None:
+        kept = "none of them is used" if weather else "the last is kept"
         for at in np.flatnonzero(self._repeated).tolist():
-            fate = "with other values: the last is kept" if self._differing[at] else "counted once"
-            if self._differing[at] and 3 * self._repeated[at] > self._records[at]:
+            fate = f"with other values: {kept}" if self._differing[at] else "counted once"
+            if at in self.clashes():
                 fate += "; if they are of several sites, see files.columns.site"
             line, count = int(self._first_line[at]), int(self._repeated[at])
             notes.tally(plans[at].label, "repeat", f"of an earlier site and time, {fate}", line, count=count)
 
 
 def merge(records: Records, repeats: Repeats | None = None) -> Records:
-    """Sort, and join the signals of each key. Of repeated values the last is kept, but a gap never replaces one."""
+    """Sort, and join the signals of each key. A later reading corrects an earlier; forecasts that differ are void."""
     keys = [name for name in KEYS if name in fields_of(records)]
     records = records.take(np.lexsort([records[name] for name in reversed(keys)]))
     first = np.ones(len(records), dtype=bool)
@@ -103,10 +109,13 @@ def merge(records: Records, repeats: Repeats | None = None) -> Records:
             values = records[signal]
             present, known = np.flatnonzero(values != ABSENT), np.flatnonzero(np.isfinite(values))
             repeated[present[1:]] |= np.diff(places[present]) == 0
-            differing[known[1:]] |= (np.diff(places[known]) == 0) & (np.diff(values[known]) != 0)
+            clashing = known[1:][(np.diff(places[known]) == 0) & (np.diff(values[known]) != 0)]
+            differing[clashing] = True
             last = known[np.diff(places[known], append=-1) != 0]
             merged[signal][places[present]] = np.nan
             merged[signal][places[last]] = values[last]
+            if "issued" in keys:
+                merged[signal][places[clashing]] = np.nan
     if repeats:
         repeats.add(records, repeated, differing)
     if "wind_u" in fields_of(merged):

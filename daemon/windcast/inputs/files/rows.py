@@ -13,8 +13,8 @@ from windcast.core.errors import InputError
 from windcast.core.spreadsheet import as_text
 from windcast.core.stamps import Stamp
 from windcast.core.units import POWER_UNITS
-from windcast.inputs.files.columns.plan import WHOLE_FARM, TablePlan
-from windcast.inputs.files.columns.sites import Sites
+from windcast.inputs.files.columns.plan import TablePlan
+from windcast.inputs.files.columns.sites import WHOLE_FARM, Sites
 from windcast.inputs.files.conventions import decimal_marks, late_date_order
 from windcast.inputs.files.notes import Notes, listed, quoted
 from windcast.inputs.files.numbers import WORDS, is_missing, read_numbers
@@ -51,7 +51,7 @@ class RowReader:
         weather: bool,
         notes: Notes,
     ) -> None:
-        self._sources = sources
+        self.sources = sources
         self._plan, self._frame, self._table = plan, plan.frame, plan.frame.table
         self._order, self._config, self._weather, self._notes = order, config, weather, notes
         self._site_named = lru_cache(_MOST_LABELS)(Sites(config).named)
@@ -59,7 +59,8 @@ class RowReader:
         places = [choice.candidate.place for _, choice in choices]
         self._columns = sorted(set(places)) if self._frame.value is None else [self._frame.value]
         self._tags = {choice.candidate.column.heading: choice.candidate.place for _, choice in choices}
-        self._marks = decimal_marks(self._frame, self._columns, config.files)
+        others = sorted(self._frame.numeric - set(self._columns)) if self._frame.tag is None else []
+        self._marks = decimal_marks(self._table, self._columns, others, config.files)
         missing = {str(word).strip().lower(): math.nan for word in config.files.missing}
         self._words = {at: dict(missing) for at in self._columns}
         for signal, choice in choices:
@@ -77,7 +78,8 @@ class RowReader:
         """Some rows at a time. Those near a clock change come last, together, as their order tells their times."""
         frame = self._frame
         stamps = [at for clock in frame.clocks.values() for at in clock.columns]
-        labels = [at for at in (frame.site, frame.tag, frame.quality, frame.source, frame.unit) if at is not None]
+        labels = [*frame.site, *frame.source, *frame.grid]
+        labels += [at for at in (frame.tag, frame.quality, frame.unit) if at is not None]
         held: list[Rows] = []
         parts: list[Rows] = []
         whole = True
@@ -97,7 +99,7 @@ class RowReader:
     def earliest(self) -> Rows:
         """The first rows by time. A long table is read once more for them."""
         found: list[Rows] = []
-        again = RowReader(self._plan, self._order, self._config, self._sources, self._weather, Notes())
+        again = RowReader(self._plan, self._order, self._config, self.sources, self._weather, Notes())
         for rows in [self._all] if self._all else again.read():
             joined = _joined([*found, rows])
             found = [rows_at(joined, np.argsort(joined["time"], kind="stable")[: self._at_a_time])]
@@ -110,8 +112,8 @@ class RowReader:
         for name, columns in frame.clocks.items():
             rows[name] = self._stamps(block, columns, keep)
         rows["site"] = self._site_of_rows(block, keep)
-        if frame.source is not None:
-            rows["source"] = _per_cell(block.cells[frame.source], lambda names: list(map(self._source, names)))
+        if frame.source:
+            rows["source"] = _per_cell(block.labels(frame.source), lambda names: list(map(self._source, names)))
         if frame.unit is not None:
             rows["unit"] = _per_cell(block.cells[frame.unit], lambda names: list(map(self._unit, names)))
             for row in np.flatnonzero((rows["unit"] < 0) & keep).tolist():
@@ -135,11 +137,16 @@ class RowReader:
                 rows[frame.value][bad] = np.nan
                 self._tally("value", "of bad quality read as missing", block.lines[bad[0]], count=len(bad))
         self._kept_rows += int(keep.sum())
+        if (points := self._plan.points) is not None:
+            labels = block.labels([*frame.source, *frame.grid])
+            served = [(row, site) for row in np.flatnonzero(keep).tolist() for site in points.get(labels[row], ())]
+            places, sites = np.array(served, dtype=np.int64).reshape(-1, 2).T
+            return rows_at(rows, places) | {"site": sites}
         return rows if keep.all() else rows_at(rows, keep)
 
     def _source(self, name: str) -> int:
         name = name.strip()
-        return self._sources.setdefault(name[1:] if name == as_text(name[1:]) else name, len(self._sources))
+        return self.sources.setdefault(name[1:] if name == as_text(name[1:]) else name, len(self.sources))
 
     def _unit(self, name: str) -> int:
         name = name.strip() or self._config.farm.unit
@@ -189,9 +196,9 @@ class RowReader:
         self._tally("row", f"skipped, as {year}" if year else "skipped for having no readable time", line, text)
 
     def _site_of_rows(self, block: Block, keep: NDArray[np.bool_]) -> NDArray[np.int64]:
-        if self._frame.site is None:
+        if not self._frame.site:
             return np.full(len(keep), self._plan.site or 0, dtype=np.int64)
-        cells = block.cells[self._frame.site]
+        cells = block.labels(self._frame.site)
 
         def read(label: str) -> int:
             site = self._site_named(label)

@@ -23,6 +23,8 @@ NEUTRAL = _set("""
     平均 实际 值""")
 """Words that do not change what a column is."""
 
+SETPOINT = _set("setpoint setpt set sp soll sollwert ref reference limit cap curtailment consigne consigna")
+
 PARTS = _set("generator gen nacelle nac hub blade blades blds")
 """Neutral beside power or wind, but a speed, direction or temperature may be the part's own."""
 
@@ -41,12 +43,15 @@ OTHER = _set("""
     nominal installed capacity setpoint setpt set ref reference soll sollwert target lost loss losses import
     consumption phase status flag flags quality qc code error alarm rotor rpm gear gearbox bearing oil hydraulic
     stator winding converter transformer battery batt panel dew dewpoint vapor vapour yaw relative rel vertical
-    shear density friction ustar wave swell soil dominant longterm
+    shear density friction ustar wave swell soil dominant longterm quantile percentile confidence
     dispersion availablepower availableactivepower 无功 理论 最大 最小""")
 """Words that make a column something else than the signal: a statistic, a plan, a part of the machine."""
 
-FORECAST = _set("forecast forecasts fcst fc prognose prevision prediction nwp 预测")
+MODELS = _set("icon gfs gefs ecmwf ifs aifs arome arpege harmonie hrrr ukmo meps wrf member")
+FORECAST = _set("forecast forecasts fcst fc prognose prevision prediction nwp 预测") | MODELS
 """Neutral in a weather file; in telemetry they mark a column that was not measured."""
+MEASURED = _set("actual actuals measured observed metered")
+"""In a weather file they mark a column that is no forecast."""
 
 TIME = _set("""
     time times timestamp timestamps datetime date dates dateandtime ts tmstamp stamp dt epoch unixtime utc valid
@@ -57,6 +62,9 @@ ISSUED = _set("""
     issued issue issuetime issuedat init inittime initialization run runtime modelrun referencetime reftime
     basetime created createdat published forecastorigin origin ref reference publish publishtime publication
     cycle analysis generated creation initialisation issuance""")
+RUN_START = _set("init inittime initialization initialisation run runtime modelrun cycle analysis base basetime")
+RUN_START |= _set("ref reftime reference referencetime")
+"""Of the words for an issue, those for the time that a weather model starts from."""
 VALID = _set("valid validtime target delivery")
 LEAD = _set("lead leadtime horizon hors step ahead fhour fhr fxx tau forecasthour forecastperiod timedelta")
 START = _set("start starting begin beginning from von beginn anfang debut inicio")
@@ -81,6 +89,9 @@ SITE = _set("""
 """What a site is called, the most specific words being listed in `TURBINE`."""
 TURBINE = _set("turbine windturbine turb wtg wt wea wec anlage eolienne aerogenerador turbina duid 风机 机组")
 HEIGHT = _set("height heights altitude altitudes level levels hohe hauteur altura")
+SOURCE = _set("model modell modele nwp provider vendor supplier member ensemble ens realization number")
+AREA = _set("region area country province state county district")
+SUMS = _set("total totals sum summe gesamt subtotal totaal totale")
 IDENTIFIER = _set("id name no nr number num code label title 编号 名称 号")
 TAG = _set("tag tagname signal signalname variable parameter metric measurement channel point field")
 VALUE = _set("value val wert valeur valor reading")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.exports import config, read, write
-from tests.support.layouts import NOISE, POWER, STAMPS, SUN, WIND, Drafted, table
+from tests.support.layouts import NOISE, POWER, STAMPS, SUN, WIND, Drafted, offered, table
 from windcast.core.errors import InputError
 from windcast.inputs.files import read_weather
 
@@ -15,10 +15,7 @@ def drafted(tmp_path, columns, top="", separator=",", **settings):
 
 def test_a_forecast_is_not_taken_for_the_measured_wind(tmp_path):
     columns = {"WINDSPEED": np.roll(WIND, 4), "ROUND(A.WS)": WIND, "power": POWER}
-    draft = drafted(tmp_path, columns)
-    assert draft.first["wind_speed"] == WIND[0]
-    assert 'GUESS: power follows it more closely than "WINDSPEED"' in draft.line("wind_speed")
-    assert 'power follows "ROUND(A.WS)" more closely' in read(tmp_path / "data.csv", config(["T1"]))[1]
+    assert offered(drafted, tmp_path, columns) == ["ROUND(A.WS)", "WINDSPEED"]
 
 
 @pytest.mark.parametrize(
@@ -37,7 +34,7 @@ def test_of_several_fuels_only_wind_is_read(tmp_path, others, wind):
     assert f'Not read: "{others[0]}"' in draft.text
 
 
-@pytest.mark.parametrize("ending", ["", " [MW]", " [MW] as measured"])
+@pytest.mark.parametrize("ending", ["", " [MW]"])
 def test_onshore_and_offshore_are_sites(tmp_path, ending):
     columns = {"Biomass": 50 + NOISE, "Gas": NOISE, "Wind Offshore": POWER / 2, "Wind Onshore": POWER}
     draft = drafted(tmp_path, {name + ending: values for name, values in columns.items()})
@@ -49,8 +46,9 @@ def test_onshore_and_offshore_are_sites(tmp_path, ending):
 
 
 def test_fuels_in_a_column(tmp_path):
-    columns = {"time": np.repeat(STAMPS, 2), "type": ["NUCLEAR", "WIND"], "generation": np.repeat(POWER, 2)}
-    assert drafted(tmp_path, columns).config.site_names == ("WIND",)
+    columns = {"time": np.repeat(STAMPS, 2), "type": ["NUCLEAR", "WIND"], "generation": np.tile(POWER, 2)}
+    assert offered(drafted, tmp_path, columns) == [["type"], False]
+    assert Drafted(tmp_path, table(columns), columns={"site": "type"}).config.site_names == ("WIND",)
 
 
 def test_solar_power_is_called_out(tmp_path):
@@ -58,18 +56,12 @@ def test_solar_power_is_called_out(tmp_path):
     assert "GUESS: it is zero for the same hours of every day" in draft.line("power")
     assert "as solar power is" in draft.notes
     assert "GUESS" not in drafted(tmp_path, {"power": POWER, "wind_speed": WIND}).line("power")
-    with pytest.raises(InputError, match="no column that is known as power"):
+    with pytest.raises(InputError, match="no column that is known"):
         drafted(tmp_path, {"PV power (kW)": SUN})
 
 
 def test_power_that_does_not_follow_the_wind_is_marked(tmp_path):
     assert "does not follow the wind" in drafted(tmp_path, {"power": 900 * NOISE, "wind_speed": WIND}).line("power")
-
-
-def test_a_site_that_does_not_move_with_the_others_is_marked(tmp_path):
-    columns = {"T1": POWER, "T2": POWER + 50 * NOISE, "T3": POWER / 2, "T4": 900 * NOISE}
-    marked = [line for line in drafted(tmp_path, columns).text.splitlines() if "does not move with" in line]
-    assert [line.split()[2] for line in marked] == ['"T4"']
 
 
 def test_a_lidars_columns_are_not_sites(tmp_path):
@@ -83,8 +75,7 @@ def test_a_lidars_columns_are_not_sites(tmp_path):
 
 @pytest.mark.parametrize("names", [("A1", "A2", "D1"), ("Sensor 1", "Sensor 2", "Sensor 3")])
 def test_a_masts_sensors_are_not_sites(tmp_path, names):
-    with pytest.raises(InputError, match="no column that is known as power or wind speed"):
-        drafted(tmp_path, dict(zip(names, (WIND, WIND - 1, 240 + NOISE), strict=True)))
+    assert offered(drafted, tmp_path, dict(zip(names, (WIND, WIND - 1, 240 + NOISE), strict=True)))[-3:] == [*names]
 
 
 def test_the_hours_of_a_day_are_not_sites(tmp_path):
@@ -110,10 +101,9 @@ def test_power_is_found_by_its_values(tmp_path):
     draft = drafted(tmp_path, {"wind_speed": WIND, "x1": 1.4 * WIND, "x2": POWER, "x3": NOISE})
     assert draft.first == {"power": POWER[0], "wind_speed": WIND[0]}
     assert "GUESS" in draft.line("power")
-    assert '"x2" may be power, but is not read' in read(tmp_path / "data.csv", config(["T1"]))[1]
 
 
-@pytest.mark.parametrize(("stem", "columns"), [("pow", {}), ("zz", {}), ("zz", {"power": "zz_{site}"})])
+@pytest.mark.parametrize(("stem", "columns"), [("pow", {}), ("zz", {"power": "zz_{site}"})])
 def test_numbered_columns_of_power_and_wind(tmp_path, stem, columns):
     cells = {"time": STAMPS, f"{stem}_000": POWER, f"{stem}_001": POWER / 2, "ws_000": WIND, "ws_001": WIND - 1}
     assert [reading[1:] for reading in Drafted(tmp_path, table(cells), columns=columns).readings[:2]] == [
@@ -153,8 +143,8 @@ def test_a_sensor_does_not_name_the_site(tmp_path):
 
 def test_a_dot_between_thousands(tmp_path):
     columns = {"Wasserkraft[MW]": 356, "Wind[MW]": [f"{3281 + at:_}".replace("_", ".") for at in range(144)]}
-    draft = drafted(tmp_path, columns, separator=";")
-    assert (draft.first, "GUESS" in draft.line("decimal")) == ({"power": 3281}, True)
+    assert offered(drafted, tmp_path, columns, separator=";") == [".", ","]
+    assert Drafted(tmp_path, (tmp_path / "data.csv").read_text(), decimal=",").first == {"power": 3281}
     with pytest.raises(InputError, match=r'"3\.281" may have a decimal mark or a thousands separator'):
         read(tmp_path / "data.csv", config(["T1"]))
     for price, power in (("41,5", 3281), ("41.5", 3.281)):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support.exports import START, config, read, write
-from tests.support.layouts import HOURS, POWER, STAMPS, ZERO, Drafted, table
+from tests.support.layouts import HOURS, POWER, STAMPS, ZERO, Drafted, offered, table
 from windcast.core.errors import InputError
 from windcast.inputs.files import read_weather
 
@@ -86,8 +86,12 @@ def test_a_spelled_date_outranks_a_loggers_count(tmp_path, epoch):
     counts = [int((time - epoch).total_seconds()) for time in HOURS]
     draft = Drafted(tmp_path, table({"time": counts, "Time and Date": STAMPS, "power": POWER}))
     assert draft.times == HOURLY
-    assert "GUESS" in draft.line("time")
-    assert "disagrees" in draft.notes
+
+
+def test_of_two_times_that_fit_alike_one_is_asked_for(tmp_path):
+    text = table({"Date A": STAMPS, "Date B": np.roll(STAMPS, 1), "power": POWER})
+    assert offered(Drafted, tmp_path, text) == ["Date A", "Date B"]
+    assert Drafted(tmp_path, text, columns={"time": "Date A"}).first == {"power": POWER[0]}
 
 
 @pytest.mark.parametrize("settings", [{}, {"time_format": "%Y-%m-%d %H:%M"}])
@@ -155,7 +159,10 @@ VALID = [f"{issue + timedelta(hours=lead):%F %R}" for issue, lead in zip(ISSUES,
 
 
 def forecasts(tmp_path, columns, **files):
-    points = read_weather(config(files=files), [write(tmp_path, table({**columns, "ws": 8.2}))])
+    points = read_weather(
+        config(files=files),
+        [write(tmp_path, table({**columns, "ws": POWER[: len(max(columns.values(), key=np.size))] / 100}))],
+    )
     return [(point.issued, (point.time - point.issued) / 3600, point.site) for point in points]
 
 
@@ -187,7 +194,7 @@ def test_two_of_issue_lead_and_time(tmp_path, columns, files):
 
 @pytest.mark.parametrize("keys", [{"lead": "n"}, {"issued": "date", "time": ["date", "n"], "site": False}])
 def test_an_unknown_lead_is_asked_for(tmp_path, keys):
-    with pytest.raises(InputError, match=r'"n" tells rows of one time apart.*give it as lead'):
+    with pytest.raises(InputError, match=r'differs in "n".*as lead'):
         forecasts(tmp_path, {"date": ISSUED, "n": LEADS}, weather_lead="12h")
     assert forecasts(tmp_path, {"date": ISSUED, "n": LEADS}, weather_columns=keys) == RIGHT
 

@@ -4,14 +4,13 @@ from windcast.config import Config
 from windcast.config.files import IGNORED
 from windcast.core.errors import InputError
 from windcast.core.signals import DERIVED
+from windcast.inputs.files import vocabulary
+from windcast.inputs.files.columns.forecasts import FORECAST_SIGNALS
 from windcast.inputs.files.columns.layout import Frame
-from windcast.inputs.files.columns.overlooked import closer_wind, like_power
-from windcast.inputs.files.columns.series import FORECAST_SIGNALS, SiteColumns
+from windcast.inputs.files.columns.series import SiteColumns
 from windcast.inputs.files.columns.signals import Chooser
-from windcast.inputs.files.headings import HINTED, site_rank
-from windcast.inputs.files.notes import Notes, listed, quoted
-
-Tables = list[tuple[Frame, list[SiteColumns]]]
+from windcast.inputs.files.headings import HINTED, words_of
+from windcast.inputs.files.notes import AmbiguousError, Notes, Option, listed, quoted
 
 
 def check_table(frame: Frame, found: list[SiteColumns], config: Config, chooser: Chooser, notes: Notes) -> None:
@@ -23,28 +22,20 @@ def check_table(frame: Frame, found: list[SiteColumns], config: Config, chooser:
             f"{listed(candidate.column.heading for candidate in frame.candidates)}; "
             f'under [{chooser.section}], name one, as in {wanted} = "HEADING"'
         )
-    unasked = chooser.forecast and chooser.settings.site is None and not frame.names_sites
-    if unasked and frame.site is not None and not site_rank(frame.table.headings[frame.site]):
-        raise InputError(
-            f"{label}: column {quoted(frame.table.headings[frame.site])} tells rows of one time apart, but names "
-            f"no site; under [{chooser.section}], give it as lead, issued, source or site"
-        )
-    if chooser.forecast and frame.issued is None and config.files.weather_lead is None:
-        raise InputError(
-            f"{label} does not say when each forecast was issued; name the column with files.weather_columns.issued "
-            'or lead, or say how far ahead they were known, as in [files] weather_lead = "12h"'
-        )
-    if not chooser.forecast and frame.table.find("issued") is not None:
-        notes.say(
-            frame.table.label, "is read as measurements, though it has issue times; give forecasts with --weather"
-        )
+    if chooser.forecast:
+        _check_issue(frame, config, notes)
+    elif frame.table.find("issued") is not None:
+        notes.say(label, "is read as measurements, though it has issue times; give forecasts with --weather")
     for series in found:
         for signal, choice in series.choices.items():
             heading, setting = quoted(choice.candidate.column.heading), f"{chooser.section}.{signal}"
-            if choice.tied and signal == "power":
-                raise InputError(
-                    f"{label}: power may be {heading} or {listed(choice.rivals, 4)}; choose with {setting}. "
-                    "If each is a site's, list the sites by these names, or map them in [files.sites]"
+            if choice.tied and (signal == "power" or (chooser.forecast and signal in FORECAST_SIGNALS)):
+                key = setting.removeprefix("files.")
+                raise AmbiguousError(
+                    f"{label}: {signal} may be {heading} or {choice.named_rivals()}",
+                    f"choose with {setting}. If each is a site's, list the sites by these names, or map them in "
+                    "[files.sites]",
+                    (Option(key, c.setting, c.shown()) for c in (choice.candidate, *choice.rivals)),
                 )
             fit = chooser.fits(choice.candidate).get(signal)
             vague = not fit or (fit.score < HINTED and signal == "wind_speed")
@@ -54,33 +45,41 @@ def check_table(frame: Frame, found: list[SiteColumns], config: Config, chooser:
                 how += f", though {choice.doubt}" if choice.doubt else ""
                 notes.say(label, f"column {heading} is taken to be {signal}{how} ({setting})")
             if choice.rivals and series is found[0] and (choice.tied or signal in ("power", "wind_speed")):
-                notes.say(
-                    frame.table.label, f"{signal} is read from {heading}, not {listed(choice.rivals, 3)} ({setting})"
-                )
-    if "wind_speed" not in chooser.configured and (closer := closer_wind(frame, found)):
-        problem = f"power follows {quoted(closer.column.heading)} more closely than the column read as wind_speed"
-        notes.say(label, f"{problem} ({chooser.section}.wind_speed)")
+                notes.say(label, f"{signal} is read from {heading}, not {choice.named_rivals()} ({setting})")
 
 
-def check_wanted(tables: Tables, config: Config, chooser: Chooser, notes: Notes) -> None:
-    first = tables[0][0]
-    found = {signal for _, several in tables for series in several for signal in series.choices}
+def _check_issue(frame: Frame, config: Config, notes: Notes) -> None:
+    label, stamps = frame.table.label, frame.table.named((frame.issued or frame.time).columns)
+    if frame.has_leads:
+        hours = sorted(abs(c.lead or 0) / 3600 for c in frame.candidates)
+        role = "the issue" if any((c.lead or 0) > 0 for c in frame.candidates) else "the time that is forecast"
+        notes.say(
+            label, f"its headings are leads of {hours[0]:g} to {hours[-1]:g} hours, and {listed(stamps)} is {role}"
+        )
+    elif frame.issued is None and config.files.weather_lead is None:
+        raise AmbiguousError(
+            f"{label} does not say when each forecast was issued",
+            "name the column with files.weather_columns.issued or lead, or say how far ahead they were known, as in "
+            '[files] weather_lead = "12h"',
+            (Option("weather_lead", lead, f"each was known {lead} before its time") for lead in ("1h", "12h", "24h")),
+        )
+    if config.files.weather_delay is None and starts_runs(frame):
+        problem = f"{quoted(stamps[0])} is when a run starts, and a run is published hours after its start"
+        notes.say(label, f'{problem}; against hindsight, give the delay, as in [files] weather_delay = "5h"')
+
+
+def starts_runs(frame: Frame) -> bool:
+    stamps = frame.table.named((frame.issued or frame.time).columns)
+    return not frame.arrived and not vocabulary.RUN_START.isdisjoint(words_of(" ".join(stamps)))
+
+
+def check_signals(first: Frame, found: set[str], chooser: Chooser, notes: Notes) -> None:
+    """`found` are those of all the tables."""
     if chooser.forecast and not found & FORECAST_SIGNALS and not first.table.is_export:
         raise InputError(
             f"{first.table.label} has no column that is known as wind or power: {listed(first.table.headings, 20)}; "
             f"name one with {chooser.section}.wind_speed or {chooser.section}.power"
         )
-    if "power" not in (*found, *chooser.configured) and any("power" in site.targets for site in config.sites):
-        for frame, several in tables:
-            if alike := [candidate.column.heading for candidate in like_power(frame, several, chooser)]:
-                notes.say(
-                    frame.table.label, f"{listed(alike, 4)} may be power, but is not read ({chooser.section}.power)"
-                )
-
-
-def check_configured(tables: Tables, chooser: Chooser, notes: Notes) -> None:
-    first = tables[0][0]
-    found = {signal for _, several in tables for series in several for signal in series.choices}
     if {"wind_speed", "wind_direction"} <= found:
         found |= {"wind_u", "wind_v"}
     for signal, setting in chooser.configured.items():

@@ -1,6 +1,7 @@
 """How a table is laid out: long, wide, one site's, or one value a row."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from windcast.config import Config
@@ -9,13 +10,14 @@ from windcast.config.root import MAX_SITES
 from windcast.core.errors import InputError
 from windcast.core.units import POWER_UNITS
 from windcast.inputs.files import vocabulary
+from windcast.inputs.files.columns.forecasts import leads_in, quantiles_in
 from windcast.inputs.files.columns.signals import Candidate, Chooser
 from windcast.inputs.files.columns.sites import Sites
 from windcast.inputs.files.headings import matches, site_rank, words_of
 from windcast.inputs.files.notes import Notes, listed, quoted
 from windcast.inputs.files.numbers import is_missing, read_number
 from windcast.inputs.files.preamble import Preamble, read_preamble
-from windcast.inputs.files.tables.table import REPEAT, Column, Table
+from windcast.inputs.files.tables.table import REPEAT, Column, Sample, Table
 from windcast.inputs.files.times.columns import find_time, only_dates, single
 from windcast.inputs.files.times.issues import find_times
 from windcast.inputs.files.times.parts import TimeColumns
@@ -36,12 +38,12 @@ class Frame:
     time: TimeColumns
     issued: TimeColumns | None
     arrived: TimeColumns | None
-    source: int | None
+    source: tuple[int, ...]
     unit: int | None
     """The column that gives the unit of each row's power."""
-    site: int | None
+    site: tuple[int, ...]
     names_sites: bool
-    """Whether the site column begins with sites of the config."""
+    """Whether those columns begin with sites of the config."""
     tag: int | None
     value: int | None
     quality: int | None
@@ -49,11 +51,18 @@ class Frame:
     candidates: list[Candidate]
     numeric: set[int]
     """The places of the candidates that hold numbers."""
+    grid: tuple[int, ...] = ()
+    """The columns of latitude and longitude, in weather for several points."""
 
     @property
     def clocks(self) -> dict[str, TimeColumns]:
         found = {"time": self.time, "issued": self.issued, "arrived": self.arrived}
         return {name: columns for name, columns in found.items() if columns}
+
+    @property
+    def has_leads(self) -> bool:
+        """Whether its headings give them."""
+        return any(candidate.lead is not None for candidate in self.candidates)
 
     @property
     def stated_edge(self) -> str | None:
@@ -75,15 +84,16 @@ def find_frame(table: Table, config: Config, sites: Sites, chooser: Chooser, not
         for _ in table.read([], notes):
             pass
         raise notes.error(f"{table.label}: no row fits the headings {listed(table.headings)}; see files.separator")
-    arrived = _own_column(table, settings.arrived, "arrived")
-    source = None
+    arrived = next(iter(_columns(table, [settings.arrived or "arrived"]) or _columns(table, ["arrived"])), None)
+    source: tuple[int, ...] = ()
     if isinstance(settings, WeatherColumns) and settings.source is not False:
-        source = _own_column(table, settings.source, "source")
-    free = [at for at in range(len(table.columns)) if at not in (arrived, source)]
-    if chooser.forecast:
+        source = _columns(table, settings.source or ()) or _columns(table, ["source"])
+    free = [at for at in range(len(table.columns)) if at not in (arrived, *source)]
+    leads = leads_in(table.headings) if chooser.forecast else {}
+    if chooser.forecast and not leads:
         time, issued = find_times(table, sample, config.files, free, notes)
     else:
-        time, issued = find_time(table, sample, config.files, settings.time, free, notes), None
+        time, issued = find_time(table, sample, config.files, chooser.section.removeprefix("files."), free, notes), None
     dates = sample[time.columns[0]]
     if table.stacked and len(time.columns) == 1 and ":" not in dates[0] and only_dates(dates):
         raise InputError(f"{table.label} has a row a day, beside another table")
@@ -98,21 +108,29 @@ def find_frame(table: Table, config: Config, sites: Sites, chooser: Chooser, not
     if unit is not None and not {""} != set(sample[unit]) <= {"", *POWER_UNITS}:
         unit = None
     free = [at for at in free if at != unit]
-    site = _named(table, settings.site or None)
-    if site is None and (settings.site is not False or table.is_export):
-        stamps = list(zip(*(sample[at] for at in (*clocks, source, tag) if at is not None), strict=True))
-        site = _site_column(table, sample, stamps, [at for at in free if at not in (tag, value)], numeric, sites)
+    site = _columns(table, settings.site or ())
+    if not site and (settings.site is not False or table.is_export):
+        site = _site_column(table, sample, [at for at in free if at not in (tag, value)], numeric, sites)
     if tag is None:
-        columns = table.columns if unit is None else _with_power_unit(table.columns, next(filter(None, sample[unit])))
+        columns = [*table.columns] if unit is None else _with_power_unit(table.columns, max(sample[unit], key=bool))
+        for at, level in quantiles_in(table.headings).items():
+            # A forecast's median is as good as the forecast.
+            columns[at] = columns[at]._replace(statistic="" if level == 50 and chooser.forecast else "quantile")
         candidates = [
             Candidate(at, columns[at], _unnumbered(table.headings[at]), () if table.is_export else evidence[at])
             for at in free
-            if at != site
+            if at not in site
         ]
+        if leads:
+            stamp_is_time = settings.time or vocabulary.VALID & words_of(" ".join(table.named(time.columns)))
+            sign = -1 if stamp_is_time or "previous" in table.headings[min(leads)].lower() else 1
+            found = ((c, *leads[c.place]) for c in candidates if c.place in leads)
+            candidates = [c._replace(template=rest, lead=sign * lead) for c, rest, lead in found]
     else:
-        units = next((at for at in free if at not in (site, tag) and _holds_units(sample[at])), None)
+        units = next((at for at in free if at not in (*site, tag) and _holds_units(sample[at])), None)
         candidates = _tags(table, tag, units)
         numeric = set(range(len(candidates)))
+    labels = {" ".join(cells) for cells in zip(*(sample[at] for at in site), strict=True)}
     return Frame(
         table=table,
         preamble=read_preamble(table.preamble),
@@ -123,7 +141,7 @@ def find_frame(table: Table, config: Config, sites: Sites, chooser: Chooser, not
         source=source,
         unit=unit,
         site=site,
-        names_sites=site is not None and any(sites.named(label) is not None for label in set(sample[site])),
+        names_sites=any(sites.named(label) is not None for label in labels),
         tag=tag,
         value=value,
         quality=None if tag is None else _named(table, None, free, vocabulary.QUALITY),
@@ -132,9 +150,10 @@ def find_frame(table: Table, config: Config, sites: Sites, chooser: Chooser, not
     )
 
 
-def _own_column(table: Table, configured: str | None, name: str) -> int | None:
-    """The configured column, or else the one that windcast's own layout has."""
-    return next((at for heading in (configured, name) if heading and (at := table.find(heading)) is not None), None)
+def _columns(table: Table, headings: Sequence[str]) -> tuple[int, ...]:
+    """Empty unless the table has them all."""
+    found = tuple(at for heading in headings if (at := table.find(heading)) is not None)
+    return found if len(found) == len(headings) else ()
 
 
 def _with_power_unit(columns: list[Column], unit: str) -> list[Column]:
@@ -146,12 +165,10 @@ def _unnumbered(heading: str) -> str:
     return re.sub(r"(\d\D*?) ?\(\d+\)$", r"\1", heading.partition(REPEAT)[0])
 
 
-def _named(
-    table: Table, heading: str | None, among: list[int] | None = None, words: frozenset[str] = frozenset()
-) -> int | None:
+def _named(table: Table, heading: str | None, among: list[int], words: frozenset[str]) -> int | None:
     if heading is not None:
         return table.find(heading)
-    return next((at for at in among or () if key(table.headings[at]) in words), None)
+    return next((at for at in among if key(table.headings[at]) in words), None)
 
 
 def _holds_numbers(cells: list[str]) -> bool:
@@ -163,32 +180,21 @@ def _holds_units(cells: list[str]) -> bool:
     return 2 * sum(map(is_unit, cells[:40])) > len(cells[:40])
 
 
-def _site_column(
-    table: Table,
-    sample: list[list[str]],
-    stamps: list[tuple[str, ...]],
-    free: list[int],
-    numeric: set[int],
-    sites: Sites,
-) -> int | None:
-    """A column that names configured sites, tells rows of one time apart, or has the heading for it."""
-    times = len(set(stamps))
+def _site_column(table: Table, sample: Sample, free: list[int], numeric: set[int], sites: Sites) -> tuple[int, ...]:
+    """A column that names configured sites, or has the heading for it."""
 
-    def rank(at: int) -> tuple[bool, bool, int]:
+    def rank(at: int) -> tuple[bool, int]:
         labels, heading = set(filter(None, sample[at])), site_rank(table.headings[at])
-        repeats = 2 * len(labels) <= len(stamps)
-        # Where the heading says little, numbers may be a signal or a row's own, and letters a unit.
-        if not labels or (heading <= 1 and at in numeric and not (repeats and all(map(str.isdigit, labels)))):
-            return False, False, 0
-        known = bool(heading or at not in numeric) and any(sites.named(label) is not None for label in labels)
-        if not known and heading <= 1 and (matches(table.headings[at]) or _holds_units(sample[at])):
-            return False, False, 0
-        pairs = len(set(zip(stamps, sample[at], strict=True)))
-        separates = bool(heading or repeats) and pairs >= max(1.5 * times, 0.9 * len(stamps))
-        return known, separates, heading if heading > 1 or repeats or separates else 0
+        known = [sites.named(label) is not None for label in labels]
+        # Where the heading says little, numbers may be a signal or a row's own.
+        if not heading and at in numeric:
+            return len(labels) > 1 and all(known) and not matches(table.headings[at]), 0
+        if heading == 1 and 2 * len(labels) > len(sample[at]) and (at in numeric or not any(known)):
+            return False, 0
+        return any(known), heading if labels and not _holds_units(sample[at]) else 0
 
     best = max(free, key=rank, default=None)
-    return best if best is not None and any(rank(best)) else None
+    return (best,) if best is not None and any(rank(best)) else ()
 
 
 def _tags(table: Table, tag: int, unit: int | None) -> list[Candidate]:

@@ -8,17 +8,17 @@ from typing import TypeVar
 
 from windcast.config import Config
 from windcast.core.errors import InputError
-from windcast.inputs.files.columns.checks import check_configured, check_table, check_wanted
+from windcast.inputs.files.columns.checks import check_signals, check_table
+from windcast.inputs.files.columns.dimensions import find_dimensions, nearest_points
 from windcast.inputs.files.columns.layout import Frame, find_frame
 from windcast.inputs.files.columns.series import SiteColumns, find_series
 from windcast.inputs.files.columns.signals import Chooser
-from windcast.inputs.files.columns.sites import Sites, without_dates
+from windcast.inputs.files.columns.sites import WHOLE_FARM, Sites, without_dates
 from windcast.inputs.files.notes import AmbiguousError, Notes, listed, quoted
 from windcast.inputs.files.tables.formats import Formats
 from windcast.inputs.files.tables.header import NoTableError
 from windcast.inputs.files.tables.table import Table
 
-WHOLE_FARM = -1
 _T = TypeVar("_T")
 
 
@@ -28,6 +28,8 @@ class TablePlan:
     series: list[SiteColumns]
     site: int | None = None
     """Of a table with neither a site column nor a column per site."""
+    points: dict[str, list[int]] | None = None
+    """Of a grid, the sites that each point serves."""
 
     @property
     def label(self) -> str:
@@ -35,7 +37,7 @@ class TablePlan:
 
     @property
     def needs_site(self) -> bool:
-        return self.frame.site is None and self.series[0].site is None
+        return not self.frame.site and not self.frame.grid and self.series[0].site is None
 
 
 def each_table(
@@ -73,14 +75,16 @@ def plan_tables(
 
     def plan(table: Table) -> TablePlan:
         frame = find_frame(table, config, sites, chooser, notes)
+        if chooser.forecast:
+            find_dimensions(frame, config, notes)
         found = TablePlan(frame, find_series(frame, sites, chooser))
         check_table(frame, found.series, config, chooser, notes)
+        if frame.grid:
+            found.points = nearest_points(frame, "power" in found.series[0].choices, config, notes)
         return found
 
     plans = list(each_table(formats, paths, config, notes, plan))
-    tables = [(plan.frame, plan.series) for plan in plans]
-    check_configured(tables, chooser, notes)
-    check_wanted(tables, config, chooser, notes)
+    check_signals(plans[0].frame, {s for plan in plans for one in plan.series for s in one.choices}, chooser, notes)
     return _with_sites(plans, sites, chooser.forecast, notes)
 
 

@@ -1,16 +1,15 @@
-"""Which signals of which sites a table has: one series, or in a wide table one for each site."""
+"""Which signals of which sites a table has: one series, or one for each site, lead or model in its headings."""
 
 from typing import NamedTuple
 
 from windcast.core.signals import DERIVED
 from windcast.inputs.files import vocabulary
+from windcast.inputs.files.columns.forecasts import FORECAST_SIGNALS, model_of
 from windcast.inputs.files.columns.layout import Frame
 from windcast.inputs.files.columns.signals import Candidate, Chooser, ColumnChoice, stated_unit
 from windcast.inputs.files.columns.sites import Sites
 from windcast.inputs.files.headings import names_signal, words_of
 from windcast.inputs.files.units import split_unit
-
-FORECAST_SIGNALS = {"power", "wind_speed", "wind_u"}
 
 
 class SiteColumns(NamedTuple):
@@ -19,21 +18,35 @@ class SiteColumns(NamedTuple):
     site: int | None
     """None if the row's cell or the whole table tells."""
     choices: dict[str, ColumnChoice]
+    source: str = ""
+    """Of weather, as the headings or the file's name give it."""
 
 
 def find_series(frame: Frame, sites: Sites, chooser: Chooser) -> list[SiteColumns]:
     plain = chooser.choose(frame.candidates)
     wide = _wide_series(frame, sites, chooser, plain)
     # Beside a column per turbine, a site column names the whole farm.
-    if wide and (frame.site is None or not frame.names_sites):
-        frame.site = None
+    if wide and not frame.names_sites:
+        frame.site = ()
         return wide
     unknown = [c for c in frame.candidates if c.place in frame.numeric and _says_nothing(c.column.heading)]
     if not plain and len(unknown) == 1 and not chooser.forecast:
         target = sites.configs[0].targets[0]
         if target not in chooser.configured and all(site.targets[0] == target for site in sites.configs):
             plain = _as_target(unknown[0], target)
-    return [SiteColumns(None, plain)]
+    return _by_lead_and_model(None, frame.candidates, chooser) or [SiteColumns(None, plain)]
+
+
+def _by_lead_and_model(site: int | None, candidates: list[Candidate], chooser: Chooser) -> list[SiteColumns]:
+    """Empty unless the headings of a weather file name several. What names no model is for them all."""
+    winds = {model_of(c) for c in candidates if chooser.forecast and {"wind_speed", "wind_u"} & chooser.fits(c).keys()}
+    models = winds if len(winds - {""}) > 1 else set()
+    groups: dict[tuple[float | None, str], list[Candidate]] = {}
+    for c in candidates:
+        groups.setdefault((c.lead, model_of(c) if model_of(c) in models else ""), []).append(c)
+    chosen = {key: chooser.choose(group) for key, group in groups.items() if len(groups) > 1}
+    shared = {s: choice for s, choice in chosen.get((None, ""), {}).items() if s not in (*FORECAST_SIGNALS, "wind_v")}
+    return [SiteColumns(site, shared | own, key[1]) for key, own in chosen.items() if FORECAST_SIGNALS & own.keys()]
 
 
 def _says_nothing(heading: str) -> bool:
@@ -56,8 +69,7 @@ def _wide_series(frame: Frame, sites: Sites, chooser: Chooser, plain: dict[str, 
             # A site may be called "wind", after its file.
             if heading[mention.start : mention.end].isalpha() and names_signal(heading, mention.start, mention.end):
                 continue
-            template = f"{heading[: mention.start]}{{site}}{heading[mention.end :]}"
-            by_site.setdefault(mention.site, []).append(candidate._replace(template=template))
+            by_site.setdefault(mention.site, []).append(candidate._replace(template=mention.template(heading)))
     claimed = {candidate.place for candidates in by_site.values() for candidate in candidates}
     unclaimed = {signal for signal, choice in plain.items() if choice.candidate.place not in claimed}
     series = []
@@ -71,7 +83,7 @@ def _wide_series(frame: Frame, sites: Sites, chooser: Chooser, plain: dict[str, 
                 found = _as_target(candidate, target)
                 choices = {signal: choice for signal, choice in found.items() if choice.unit or unitless} | choices
         if choices:
-            series.append(SiteColumns(site, choices))
+            series += _by_lead_and_model(site, candidates, chooser) or [SiteColumns(site, choices)]
     # The 1 and 2 of "Wind speed sensor 1" and "Pitch 2" are no sites, in a table that has its own power column.
     named = {signal for one in series for signal in one.choices}
     targets = {target for site in sites.configs for target in site.targets}

@@ -30,6 +30,13 @@ class Candidate(NamedTuple):
     """The heading, with `{site}` in place of a site's name."""
     cells: Sequence[str] = ()
     """The first ones, as evidence."""
+    lead: float | None = None
+    """If its heading has one, which the template then lacks. Below 0 where the row's stamp is the time forecast for."""
+
+    @property
+    def setting(self) -> str:
+        """What a config calls it."""
+        return self.template if "{site}" in self.template or self.lead is not None else self.column.heading
 
     @property
     def meaning(self) -> str:
@@ -44,24 +51,32 @@ class Candidate(NamedTuple):
 
     @property
     def words(self) -> set[str]:
-        return words_of(split_unit(self.meaning)[0])
+        return words_of(f"{split_unit(self.meaning)[0]} {self.column.statistic}")
 
     def values(self) -> physics.Values:
         values = read_numbers(self.cells, ".")[0]
         return np.where(np.isin(values, [*ALWAYS_MISSING, *LOGGER_CODES]), np.nan, values)
+
+    def shown(self) -> str:
+        known = [value for value in self.values().tolist() if not np.isnan(value)]
+        first = ", ".join(f"{value:g}" for value in known[:4])
+        return f"{first}, ... from {min(known):g} to {max(known):g}" if known else "no numbers in the first rows"
 
 
 class ColumnChoice(NamedTuple):
     candidate: Candidate
     unit: str | None
     scale: float = 1.0
-    rivals: tuple[str, ...] = ()
-    """Other headings that fit the signal nearly as well."""
+    rivals: tuple[Candidate, ...] = ()
+    """Other columns that fit the signal nearly as well."""
     tied: bool = False
     """Whether one of them fits as well."""
     doubt: str = ""
     """What speaks against the column."""
     unit_guessed: bool = False
+
+    def named_rivals(self) -> str:
+        return listed((rival.column.heading for rival in self.rivals), 3)
 
 
 class Chooser:
@@ -91,8 +106,11 @@ class Chooser:
                 ranked = [(match, c) for match, c in ranked if wanted and key(c.meaning) == key(signal)]
             if ranked:
                 match, best = ranked[0]
-                rivals = tuple(c.column.heading for other, c in ranked[1:] if other[0] >= match[0] - _CLOSE)
-                tied = bool(rivals) and ranked[1][0] == match
+                close = [c for other, c in ranked[1:] if other.score >= match.score - _CLOSE]
+                of_wind = [c for _, c in ranked[1:] if signal == "power" and vocabulary.WIND & c.words]
+                rivals = (*close, *(c for c in of_wind if c not in close))
+                # Numbers that follow each other count columns, and are no heights.
+                tied = bool(close) and ranked[1][0].score == match.score and match.height - ranked[1][0].height <= 1
                 choice = ColumnChoice(
                     best, stated_unit(signal, best.column), 1.0, rivals, tied, _objection(signal, best)
                 )
@@ -114,9 +132,9 @@ class Chooser:
         return found
 
     def _as_configured(self, candidates: list[Candidate]) -> Iterator[tuple[str, ColumnChoice]]:
-        headings, templates = [c.column.heading for c in candidates], [c.template for c in candidates]
+        headings, settings = [c.column.heading for c in candidates], [c.setting for c in candidates]
         for signal, setting in self.configured.items():
-            places = (find_heading(templates if "{site}" in name else headings, name) for name in setting.column)
+            places = (find_heading(names, name) for name in setting.column for names in (settings, headings))
             if (at := next((at for at in places if at is not None), None)) is None:
                 continue
             column = candidates[at].column
@@ -153,7 +171,8 @@ def _with_likely_unit(signal: str, choice: ColumnChoice) -> ColumnChoice:
 def _among_fuels(fits: list[tuple[Candidate, dict[str, HeadingFit]]]) -> list[tuple[Candidate, dict[str, HeadingFit]]]:
     """In a table of the power of each fuel, "Wind" is the wind's power, and no other column is."""
     fuels = sum(names_fuel(c.column.heading, c.column.unit) for c, _ in fits)
-    if not fuels or (fuels == 1 and any(fit["power"].score >= NAMED for _, fit in fits if "power" in fit)):
+    powers = [c for c, fit in fits if "power" in fit and fit["power"].score >= NAMED]
+    if not fuels or (fuels == 1 and powers and not any(vocabulary.WIND & c.words for c in powers)):
         return fits
     winds = {
         c.place: {"power": fit.get("power", HeadingFit(HINTED, 0))}

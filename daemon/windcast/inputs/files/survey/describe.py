@@ -1,5 +1,6 @@
 """Fills a draft with what a provisional reading of the files found."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,22 +10,21 @@ from windcast.core.plurals import counted
 from windcast.core.signals import INPUTS
 from windcast.core.times import DAY, iso_time
 from windcast.core.units import POWER_UNITS
+from windcast.inputs.files import physics
 from windcast.inputs.files.columns.layout import Frame
-from windcast.inputs.files.columns.plan import TablePlan
 from windcast.inputs.files.columns.signals import ColumnChoice
 from windcast.inputs.files.conventions import declared_zone
 from windcast.inputs.files.headings import NAMED, matches, names_fuel
-from windcast.inputs.files.notes import listed, quoted
+from windcast.inputs.files.notes import listed
 from windcast.inputs.files.readers import Loaded
 from windcast.inputs.files.survey import estimates
-from windcast.inputs.files.survey.cautions import doubt_power, doubt_sites, list_unread
-from windcast.inputs.files.survey.draft import Draft, one_or_several
+from windcast.inputs.files.survey.draft import Draft, Entries, one_or_several
+from windcast.inputs.files.survey.questions import unread
 from windcast.inputs.files.survey.site_names import natural_order
 from windcast.inputs.files.survey.traces import Traces
 from windcast.inputs.files.times.order import ORDER_NAMES
 from windcast.inputs.files.units import SHARES
 
-_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 _DAY_OF_2000 = 10957
 
 
@@ -34,27 +34,20 @@ def stated_power_unit(powers: Iterable[ColumnChoice]) -> str | None:
 
 
 def describe(draft: Draft, loaded: Loaded, traces: Traces, capacity: float | None, timezone: str | None) -> None:
-    chosen: dict[str, list[ColumnChoice]] = {}
-    for plan in loaded.plans:
-        for series in plan.series:
-            for signal, choice in series.choices.items():
-                chosen.setdefault(signal, []).append(choice)
     _describe_time(draft, loaded, traces, timezone)
-    _describe_columns(draft, loaded, chosen)
+    power_is_given = "power" in draft.columns.values and not draft.columns.remarks.get("power")
+    chosen = describe_columns(draft.columns, loaded)
+    if not power_is_given:
+        _doubt_power(draft, loaded)
     _describe_sites(draft, loaded, chosen.get("power", []), capacity)
     rows, days = loaded.overview.rows, loaded.overview.days
     span = f"from {iso_time(min(days) * DAY)[:10]} to {iso_time(max(days) * DAY)[:10]}"
     draft.findings.append(f"Found {counted(rows, 'record')} of {counted(len(draft.sites), 'site')}, {span}.")
-    draft.findings.extend(list(dict.fromkeys(map(_format_of, loaded.plans)))[:3])
-    list_unread(draft, loaded)
 
 
-def _format_of(plan: TablePlan) -> str:
-    table, time = plan.frame.table, plan.frame.time
-    stamp = " ".join(plan.frame.first_row[at] for at in time.columns)
-    separator = _SEPARATORS.get(table.separator or "") or quoted(table.separator or "")
-    text = f"{table.encoding} text with {separator}, " if table.separator else ""
-    return f"{table.origin.names[0]}: {text}times like {quoted(stamp)}."
+def list_unread(draft: Draft, loaded: Loaded) -> None:
+    if rest := {c.column.heading: None for plan in loaded.plans for c in unread(plan.frame, plan.series)}:
+        draft.findings.append(f"Not read: {listed(rest, 12)}.")
 
 
 def _describe_time(draft: Draft, loaded: Loaded, traces: Traces, timezone: str | None) -> None:
@@ -95,57 +88,77 @@ def _describe_time(draft: Draft, loaded: Loaded, traces: Traces, timezone: str |
             draft.files.guess("date_order", order, f"{ORDER_NAMES[order]} fits best; another order fits too")
 
 
-def _describe_columns(draft: Draft, loaded: Loaded, chosen: dict[str, list[ColumnChoice]]) -> None:
-    columns, frames = draft.columns, [plan.frame for plan in loaded.plans]
+def _roles(frame: Frame) -> dict[str, tuple[int, ...]]:
+    """The columns that are no signals, by their keys."""
+    time, issued = frame.time.columns, frame.issued.columns if frame.issued else ()
+    roles = {"time": time, "issued": issued if len(issued) == 1 else ()}
+    if issued == time[:-1] != ():
+        roles |= {"time": (), "lead": time[-1:]}
+    elif issued[:-1] == time:
+        roles["lead"] = issued[-1:]
+    elif frame.has_leads:
+        roles["time"] = ()  # The key would say that the stamps are not the issues.
+    labels = {role: () if (at := getattr(frame, role)) is None else (at,) for role in ("tag", "value")}
+    return roles | {"site": frame.site, "source": frame.source} | labels
+
+
+def describe_columns(columns: Entries, loaded: Loaded) -> dict[str, list[ColumnChoice]]:
+    """Adds the keys that are not there yet, and gives the columns of each signal."""
+    frames, chosen = [plan.frame for plan in loaded.plans], dict[str, list[ColumnChoice]]()
+    for signal, choice in (item for plan in loaded.plans for one in plan.series for item in one.choices.items()):
+        chosen.setdefault(signal, []).append(choice)
     earlier_values, earlier_remarks = dict(columns.values), dict(columns.remarks)
     columns.values.clear()
-    times = {tuple(frame.table.headings[at] for at in frame.time.columns) for frame in frames}
-    if len(times) == 1:
-        columns.put("time", one_or_several(times.pop()))
-        if doubt := frames[0].time.doubt:
-            columns.doubt("time", doubt.removesuffix(" (columns.time)"))
-        elif len(frames[0].time.columns) == 1 and min(loaded.overview.days) < _DAY_OF_2000:
-            columns.doubt("time", "before 2000; a logger's clock may count from an epoch of its own")
-    for role in ("site", "tag", "value"):
-        headings = {frame.table.headings[at] for frame in frames if (at := getattr(frame, role)) is not None}
+    for role in ("issued", "lead", "time", "site", "source", "tag", "value"):
+        headings = {tuple(frame.table.named(_roles(frame).get(role, ()))) for frame in frames} - {()}
         if len(headings) == 1:
-            columns.put(role, headings.pop())
+            columns.put(role, one_or_several(headings.pop()))
+    if "time" in columns.values and len(frames[0].time.columns) == 1 and min(loaded.overview.days) < _DAY_OF_2000:
+        columns.doubt("time", "before 2000; a logger's clock may count from an epoch of its own")
     for signal in INPUTS:
         if choices := chosen.get(signal):
             first = choices[0]
-            match = matches(first.candidate.meaning, first.candidate.column.unit).get(signal)
-            doubts = [f"or {listed(first.rivals, 3)}" if first.rivals else "", first.doubt]
+            match = matches(first.candidate.meaning, first.candidate.column.unit, bool(frames[0].issued)).get(signal)
+            doubts = [f"or {first.named_rivals()}" if first.rivals else "", first.doubt]
             if not any(doubts) and (match is None or match.score < NAMED):
                 doubts.append("the heading does not spell it out")
-            heading = one_or_several(choice.candidate.template for choice in choices)
+            heading = one_or_several(choice.candidate.setting for choice in choices)
             remark = "; ".join(filter(None, [first.unit and f"in {first.unit}", *doubts]))
             (columns.guess if any(doubts) else columns.put)(signal, heading, remark)
     columns.values.update(earlier_values)
     columns.remarks.update(dict.fromkeys(earlier_values, "") | earlier_remarks)
-    if "power" not in earlier_values or "power" in earlier_remarks:
-        doubt_power(draft, loaded.overview)
     for signal, (first, *_) in chosen.items():
         if first.unit and first.unit_guessed:
-            _give_unit(draft, signal, first.unit, "the unit is from the size of the values")
+            _give_unit(columns, signal, first.unit, "the unit is from the size of the values")
+    return chosen
 
 
-def _give_unit(draft: Draft, signal: str, unit: str, reason: str) -> None:
-    entry = draft.columns.values[signal]
-    draft.columns.guess(signal, {**(entry if isinstance(entry, dict) else {"column": entry}), "unit": unit}, reason)
+def _doubt_power(draft: Draft, loaded: Loaded) -> None:
+    """Physics has the last word, whatever the heading says."""
+    sites = list(loaded.overview.by_site("power").values())
+    if any(physics.is_solar(records["time"], records["power"]) for records in sites):
+        draft.columns.doubt("power", f"it {physics.SOLAR}")
+    elif sites and "wind_speed" in loaded.overview.sites_with:
+        scores = [physics.correlation(records["power"], records["wind_speed"]) for records in sites]
+        if all(score < physics.UNRELATED for score in scores):
+            draft.columns.doubt("power", "it does not follow the wind")
+
+
+def _give_unit(columns: Entries, signal: str, unit: str, reason: str) -> None:
+    entry = columns.values[signal]
+    columns.guess(signal, {**(entry if isinstance(entry, dict) else {"column": entry}), "unit": unit}, reason)
 
 
 def _describe_sites(draft: Draft, loaded: Loaded, powers: list[ColumnChoice], capacity: float | None) -> None:
     sites = list(draft.sites.values())
     power = {sites[at].values["name"]: own["power"] for at, own in loaded.overview.by_site("power").items()}
-    if len(power) > 1:
-        doubt_sites(sites, loaded.overview.head)
     peaks = {name: estimates.peak(values) for name, values in power.items()}
     if peaks:
         _describe_power_unit(draft, loaded.plans[0].frame, powers, max(peaks.values()), capacity)
     shares = bool(peaks) and (any(choice.unit in SHARES for choice in powers) or 0.5 < max(peaks.values()) <= 1)
     windy = loaded.overview.sites_with.get("wind_speed", ())
     positions = {plan.site: plan.frame.preamble.position for plan in loaded.plans}
-    kept = []
+    kept, head = [], loaded.overview.head
     for at, site in enumerate(sites):
         name = site.values["name"]
         del site.values["capacity"]
@@ -156,6 +169,9 @@ def _describe_sites(draft: Draft, loaded: Loaded, powers: list[ColumnChoice], ca
         elif name in peaks:
             rated = estimates.capacity(power[name], max(peaks.values()))
             site.guess("capacity", rated, f"power peaks at {peaks[name]:.6g}; put the rated power")
+        own = head["site"] == at
+        if len(peaks) > 2 and not re.search(r"\d", name) and physics.is_copy(head[own], head[~own], "power", 0):
+            site.guess("meter", True, "its power is the sum of the others', so it is not added to them")
         if position := positions.get(at):
             site.values.update(latitude=position[0], longitude=position[1])
         if name in peaks or at in windy:
@@ -165,6 +181,11 @@ def _describe_sites(draft: Draft, loaded: Loaded, powers: list[ColumnChoice], ca
         raise InputError(
             f"{table.label} has no values of power or wind speed in {listed(table.headings, 20)}; "
             "name a column with files.columns.power or files.columns.wind_speed"
+        )
+    if peaks and len(masts := [s.values["name"] for s in kept if "capacity" not in s.values]) > max(len(peaks), 2):
+        raise InputError(
+            f"{listed(masts, 4)} have wind and no power, and outnumber the sites that produce; "
+            "give weather with --weather, or add masts to the draft yourself"
         )
     if empty := [site.values["name"] for site in sites if not any(site is other for other in kept)]:
         draft.findings.append(f"Left out, for having no values of power or wind speed: {listed(empty, 20)}.")
@@ -198,9 +219,9 @@ def _describe_power_unit(
     else:
         draft.farm.guess("unit", unit, "from the size of the " + ("capacity" if capacity else "values"))
     if not stated and capacity and 0.5 < highest <= 1 and capacity > 5:
-        _give_unit(draft, "power", "fraction", "the values look like a share of capacity")
+        _give_unit(draft.columns, "power", "fraction", "the values look like a share of capacity")
     elif not stated and own != unit:
-        _give_unit(draft, "power", own, "the unit is from the size of the values beside the capacity")
+        _give_unit(draft.columns, "power", own, "the unit is from the size of the values beside the capacity")
 
 
 def _shifted(unit: str, thousands: int) -> str:

@@ -30,7 +30,9 @@ class Entries:
         self.guess(name, self.values[name], f"{earlier}; {reason}" if earlier else reason)
 
     def lines(self) -> list[str]:
-        entries = ((f"{_key(name)} = {_value(value)}", self.remarks.get(name)) for name, value in self.values.items())
+        entries = (
+            (f"{_key(name)} = {toml_value(value)}", self.remarks.get(name)) for name, value in self.values.items()
+        )
         return [f"{entry:<{_REMARK_COLUMN}}  # {printable(remark)}" if remark else entry for entry, remark in entries]
 
 
@@ -40,19 +42,30 @@ class Draft:
     sites: dict[str, Entries] = field(default_factory=dict)
     files: Entries = field(default_factory=Entries)
     columns: Entries = field(default_factory=Entries)
+    weather_columns: Entries = field(default_factory=Entries)
     aliases: Entries = field(default_factory=Entries)
     findings: list[str] = field(default_factory=list)
 
     @property
     def guesses(self) -> int:
-        sections = (self.farm, *self.sites.values(), self.files, self.columns)
+        sections = (self.farm, *self.sites.values(), self.files, self.columns, self.weather_columns)
         return sum(remark.startswith("GUESS") for section in sections for remark in section.remarks.values())
+
+    def has(self, key: str) -> bool:
+        """`key` is under `[files]`, such as "columns.power"."""
+        section, _, name = key.rpartition(".")
+        return name in getattr(self, section or "files").values
+
+    def settle(self, key: str, value: object, remark: str = "") -> None:
+        section, _, name = key.rpartition(".")
+        getattr(self, section or "files").put(name, one_or_several(value) if isinstance(value, list) else value, remark)
 
     def config(self) -> Config:
         sites = [site.values for site in self.sites.values()] or [{"name": "no site yet"}]
         files = {
             **self.files.values,
             "columns": self.columns.values,
+            "weather_columns": self.weather_columns.values,
             "sites": self.aliases.values if self.sites else {},
         }
         return validate_config({"farm": self.farm.values, "sites": sites, "files": files}, "the config for these files")
@@ -62,6 +75,7 @@ class Draft:
             ("[farm]", self.farm),
             ("[files]", self.files),
             ("[files.columns]", self.columns),
+            ("[files.weather_columns]", self.weather_columns),
             ("[files.sites]", self.aliases),
             *(("[[sites]]", site) for site in self.sites.values()),
         ]
@@ -78,14 +92,14 @@ def one_or_several(values: Iterable[str]) -> str | list[str]:
 
 
 def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
 
 
-def _value(value: object) -> str:
+def toml_value(value: object) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_key(name)} = {_value(inner)}" for name, inner in value.items()) + " }"
+        return "{ " + ", ".join(f"{_key(name)} = {toml_value(inner)}" for name, inner in value.items()) + " }"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
     text = json.dumps(value, ensure_ascii=False, default=str)

@@ -20,10 +20,12 @@ def step_for(interval: float) -> int:
 
 
 def peak(values: NDArray[np.float64]) -> float:
-    """The highest value, unless it is a spike."""
+    """The highest value, unless it is a spike, or a code that stands far above the rest however often it comes."""
     values = values[~np.isin(values, _HIGH_CODES)]
     if not len(values):
         return 0.0
+    if len(levels := np.unique(values[values > 0])) > 20:
+        values = values[values <= 2 * levels[-4]]
     usual = float(np.quantile(values, 0.995))
     return float(values[values <= 1.5 * usual].max()) if usual > 0 else float(values.max())
 

@@ -1,63 +1,92 @@
-"""The sites that tables speak of, when no config lists them."""
+"""The sites that tables speak of, when no config lists them. Sites are things that produce."""
 
 import re
 from collections.abc import Iterator, Sequence
-from os.path import commonprefix
-
-import numpy as np
 
 from windcast.core.signals import DERIVED
-from windcast.inputs.files import physics, vocabulary
+from windcast.inputs.files import vocabulary
+from windcast.inputs.files.columns.forecasts import FORECAST_SIGNALS, quantiles_in
 from windcast.inputs.files.columns.layout import Frame
-from windcast.inputs.files.columns.series import FORECAST_SIGNALS
 from windcast.inputs.files.columns.signals import Candidate, Chooser
-from windcast.inputs.files.columns.sites import without_dates
-from windcast.inputs.files.headings import KNOWN, names_time, phrases, site_rank, words_of
-from windcast.inputs.files.units import split_unit, unit_of
-from windcast.inputs.files.words import key
+from windcast.inputs.files.columns.sites import shared_ends
+from windcast.inputs.files.headings import KNOWN, phrases, words_of
+from windcast.inputs.files.units import split_unit
 
 _LONGEST_LABEL = 5
-_SUMS = frozenset(("total", "sum", "summe", "gesamt", "all", "farm", "park", "plant", "windfarm", "windpark"))
+_SUMS = vocabulary.SUMS | {"all", "farm", "park", "plant", "windfarm", "windpark"}
 _COUNTERS = frozenset(("column", "unnamed", "index", "record", "row", "sensor", "channel", "ch", "id", "no", "nr"))
-_NOT_A_SITE = re.compile(r"\d\s*m(?![a-z]{2})|^(l|ph|ch|channel|sensor)[\s_]*\d+$|[\[\]]", re.IGNORECASE)
-_EDGE = " _-.,()[]"
+_PART = "(?:l|ph|phase|ch|channel|sensor|meter|lag|lead)[ _]*"
+_NOT_A_SITE = re.compile(rf"\d\s*m(?![a-z]{{2}})|^{_PART}\d+$|^20\d\d$|[\[\]+]", re.IGNORECASE)
+Group = list[tuple[str, Candidate]]
+
+
+def measured(frame: Frame) -> list[Candidate]:
+    """The columns of numbers that are no forecast, no quantile, no other fuel and no counter."""
+    numeric = [c for c in frame.candidates if c.place in frame.numeric and c.template not in DERIVED]
+    unmeasured = vocabulary.FUELS | vocabulary.FORECAST | {"quantile"}
+    return [c for c in numeric if not c.words & unmeasured and not c.words <= _COUNTERS]
+
+
+def producing(labels: list[str]) -> list[str]:
+    """Without the sums, forecasts, quantiles and other fuels that may stand among the sites."""
+    quantiles, others = quantiles_in(labels), vocabulary.FORECAST | vocabulary.SUMS
+    if any(vocabulary.WIND & words_of(label) for label in labels) and any(
+        vocabulary.FUELS & words_of(x) for x in labels
+    ):
+        labels, quantiles = [label for label in labels if vocabulary.WIND & words_of(label)], {}
+    words = [{"quantile"} if at in quantiles else words_of(label) for at, label in enumerate(labels)]
+    own = [
+        x for x, its in zip(labels, words, strict=True) if not (its & others or (its and its <= _SUMS | {"quantile"}))
+    ]
+    return own or labels
 
 
 def in_headings(frame: Frame, chooser: Chooser) -> list[str]:
-    """The sites of a wide table: what differs between headings that are otherwise alike."""
-    numeric = [c for c in frame.candidates if c.place in frame.numeric and c.template not in DERIVED]
-    numeric = [c for c in numeric if not c.words & vocabulary.FUELS]
-    if labels := [label for setting in chooser.configured.values() for label in _in_templates(setting.column, numeric)]:
+    """The sites of a wide table, where the config or the headings leave no doubt of them."""
+    numeric = measured(frame)
+    templates = [name for setting in chooser.configured.values() for name in setting.column]
+    if labels := list(_in_templates(templates, numeric, chooser)):
         return labels
     plain = chooser.choose([c for c in frame.candidates if c.place in frame.numeric])
     if "power" in plain and "power" in chooser.configured:
         return []
-    if labels := _of_one_signal(numeric, "power", chooser):
-        return labels
+    powers, winds = (_of_one_signal(numeric, signal, chooser) for signal in ("power", "wind_speed"))
+    if labels := [label for label, _ in powers]:
+        # Bare numbers may be those of sensors, and words those of two meters.
+        lettered = not all(map(str.isdigit, labels)) or not (frame.site or "wind_speed" in plain)
+        rest = [c for c in numeric if c.place not in {own.place for _, own in powers} and not c.words & _SUMS]
+        numbered = lettered and all(re.search(r"\d", x) for x in labels) and "power" not in chooser.choose(rest)
+        if numbered or set(labels) <= {label for label, _ in winds} or vocabulary.TURBINE & words_of(labels[0]):
+            return labels
     if power := plain.get("power"):
-        tied = [power.candidate.column.heading, *power.rivals] if power.tied else []
-        if all(vocabulary.WIND & words_of(heading) for heading in tied):
-            return [split_unit(heading)[0] for heading in tied]
-    if labels := _of_one_signal(numeric, "wind_speed", chooser):
+        tied = [power.candidate, *power.rivals] if power.tied else []
+        return [split_unit(c.template)[0] for c in tied] if all(vocabulary.WIND & c.words for c in tied) else []
+    # A number beside a wind speed is its height.
+    if len(labels := [label for label, _ in winds if not label[0].isdigit()]) > 1:
         return labels
-    if FORECAST_SIGNALS & plain.keys() or frame.site is not None:
-        return []
-    bare = [candidate for candidate in numeric if _may_be_a_site(candidate, chooser)]
-    labels = [split_unit(candidate.column.heading)[0] for candidate in bare]
-    return labels if len(labels) > max(1, len(numeric) / 2) and _are_of_one_kind(bare) else []
+    bare = [split_unit(c.template)[0] for c in numeric if not c.words & _SUMS]
+    counted = len({re.sub(r"\d+", "", label) for label in bare}) == 1 and not _NOT_A_SITE.search(bare[0])
+    return bare if counted and len(bare) > 1 and not (FORECAST_SIGNALS & plain.keys() or frame.site) else []
 
 
-def _in_templates(templates: Sequence[str], candidates: list[Candidate]) -> Iterator[str]:
-    for template in templates:
-        before, site, after = template.partition("{site}")
+def _in_templates(templates: Sequence[str], candidates: list[Candidate], chooser: Chooser) -> Iterator[str]:
+    for before, site, after in (template.partition("{site}") for template in templates):
         pattern = re.compile(f"{re.escape(before)}(.+){re.escape(after)}", re.IGNORECASE)
-        labels = (match[1] for c in candidates if site and (match := pattern.fullmatch(c.template)))
-        yield from (label for label in labels if not words_of(label) <= _SUMS | _COUNTERS)
+        found = [c for c in candidates if site and (before or after or not chooser.fits(c).keys() - {"power"})]
+        labels = (match[1] for c in found if (match := pattern.fullmatch(c.template)))
+        yield from (label for label in labels if not words_of(label) <= _SUMS)
 
 
-def alike(candidates: list[Candidate]) -> dict[str, list[tuple[str, Candidate]]]:
+def likeliest_template(candidates: list[Candidate]) -> tuple[str, list[str]]:
+    """For columns that may be a site's each, and the names that it gives the sites."""
+    before, after = shared_ends([c.template for c in candidates])
+    names = [c.template.removeprefix(before).removesuffix(after) for c in candidates]
+    return f"{before}{{site}}{after}", [name for name in names if not words_of(name) <= _SUMS]
+
+
+def _alike(candidates: list[Candidate]) -> dict[str, Group]:
     """By template, the names that would be sites and their columns, where there are several."""
-    groups: dict[str, list[tuple[str, Candidate]]] = {}
+    groups: dict[str, Group] = {}
     for candidate in candidates:
         for before, label, after in _cuts(candidate.template):
             template = f"{before}{{site}}{after}"
@@ -66,32 +95,9 @@ def alike(candidates: list[Candidate]) -> dict[str, list[tuple[str, Candidate]]]
     return dict(sorted(groups.items(), key=lambda item: _merit(item[0], item[1][0][0]), reverse=True))
 
 
-def _of_one_signal(numeric: list[Candidate], signal: str, chooser: Chooser) -> list[str]:
-    best: tuple[int, int, list[str]] = (1, 0, [])
-    for group in alike(numeric).values():
-        # A number beside a wind speed is its height.
-        labels = [label for label, _ in group if signal == "power" or not label[0].isdigit()]
-        if len(labels) > 1 and (fit := chooser.fits(group[0][1]).get(signal)) and (len(labels), fit.score) > best[:2]:
-            best = len(labels), fit.score, labels
-    return best[2]
-
-
-def _are_of_one_kind(candidates: list[Candidate]) -> bool:
-    """Whether columns with nothing but a name can all be power: of one size, or rising and falling together."""
-    series = [values for candidate in candidates if np.nan_to_num(values := candidate.values()).any()]
-    peaks = [float(np.nanmax(abs(values))) for values in series] or [0.0]
-    steady = any(len(values) >= physics.ENOUGH and np.nanmin(values) > 0.8 * np.nanmax(values) for values in series)
-    numbered_alike = len({re.sub(r"\d+", "", candidate.template) for candidate in candidates}) == 1
-    if not numbered_alike and any(np.count_nonzero(values < 0) > 0.9 * len(values) for values in series):
-        return False
-    apart = 2 * sum(score < physics.UNRELATED for score in physics.agreement(series)) >= len(series)
-    return numbered_alike or max(peaks) <= 5 * min(peaks) or not (steady or apart)
-
-
-def of_wind(labels: list[str]) -> list[str]:
-    """Without the other fuels, if the labels are of fuels and not of sites."""
-    winds = [label for label in labels if vocabulary.WIND & words_of(label)]
-    return winds if winds and any(vocabulary.FUELS & words_of(label) for label in labels) else labels
+def _of_one_signal(numeric: list[Candidate], signal: str, chooser: Chooser) -> Group:
+    fitting = [group for group in _alike(numeric).values() if signal in chooser.fits(group[0][1])]
+    return max(fitting, key=lambda group: (len(group), chooser.fits(group[0][1])[signal].score), default=[])
 
 
 def _cuts(heading: str) -> Iterator[tuple[str, str, str]]:
@@ -106,7 +112,7 @@ def _cuts(heading: str) -> Iterator[tuple[str, str, str]]:
             telling = telling or (last == 0 and len(label) == 1 and label in "ABCDEFGH")
             if telling and not common and not _NOT_A_SITE.search(label) and not _SUMS.issuperset(texts):
                 before, after = heading[: words[first].start], heading[words[last].end :]
-                if not re.match(r"\s*m(?![a-z]{2})", after) and not re.search(r"(?<![a-z])(l|ph)$", before.lower()):
+                if not re.match(r"\s*m(?![a-z]{2})", after) and not re.search(f"(?<![a-z]){_PART}$", before.lower()):
                     yield before, label, after
 
 
@@ -118,47 +124,6 @@ def _merit(template: str, label: str) -> tuple[bool, bool, int]:
         bool(vocabulary.TURBINE & words_of(label)),
         -len(label),
     )
-
-
-def _may_be_a_site(candidate: Candidate, chooser: Chooser) -> bool:
-    name, words = split_unit(candidate.column.heading)[0], candidate.words
-    if candidate.unit and not (unit_of("power", candidate.unit) or unit_of("wind_speed", candidate.unit)):
-        return False
-    recognised = names_time(name) or site_rank(name) or chooser.fits(candidate)
-    numbered = re.fullmatch(r"[A-Za-z]{0,3}[\s_-]*\d+", name)
-    unrelated = words & (vocabulary.OTHER | vocabulary.FUELS | vocabulary.FORECAST | _COUNTERS) or words <= _SUMS
-    return not unrelated and (bool(numbered) or not recognised)
-
-
-def unnamed_numbers(frame: Frame, chooser: Chooser) -> list[Candidate]:
-    """The columns of numbers that might be power, for all that their headings say."""
-    numeric = [c for c in frame.candidates if c.place in frame.numeric]
-    return [c for c in numeric if (len(numeric) == 1 and not c.words & vocabulary.FUELS) or _may_be_a_site(c, chooser)]
-
-
-def in_file_names(frames: list[Frame]) -> list[str]:
-    """For each table of one site, the part of its sheet's, file's or folder's name that sets it apart."""
-    origins = [frame.table.origin.names for frame in frames]
-    for level in zip(*origins, strict=False):
-        labels = _distinctive([without_dates(name).strip(_EDGE) for name in level])
-        if len(set(map(key, labels))) > 1 and all(labels):
-            return labels
-    return [_undated(without_dates(origins[0][0])) or "site"] * len(frames)
-
-
-def _distinctive(names: list[str]) -> list[str]:
-    prefix = re.sub(r"[^\W_]*$", "", commonprefix(names))  # noqa: RUF071
-    suffix = re.sub(r"^[^\W_]*", "", commonprefix([name[::-1] for name in names])[::-1])  # noqa: RUF071
-    labels = [_undated(name.removeprefix(prefix).removesuffix(suffix)) for name in names]
-    if all(label[:1].isdigit() for label in labels):
-        word = re.search(r"[^\W_]*[\W_]*$", prefix)
-        return [f"{word[0] if word else ''}{label}" for label in labels]
-    return labels
-
-
-def _undated(name: str) -> str:
-    stamp = r"(?:19|20)\d\d(?:\d\d){0,5}"
-    return re.sub(rf"^(?:{stamp}[\W_]+)+|(?:(?:^|[\W_]+){stamp})+$", "", name.strip(_EDGE)).strip(_EDGE)
 
 
 def natural_order(name: str) -> list[tuple[int, int, str]]:

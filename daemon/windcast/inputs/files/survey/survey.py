@@ -1,10 +1,11 @@
 """Drafts a config in three passes: find the sites, read the values under a provisional config, and try the result."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from windcast.config.base import MAX_NAME_LENGTH
 from windcast.config.root import MAX_SITES
@@ -12,38 +13,55 @@ from windcast.core.errors import InputError
 from windcast.core.records import TOTAL
 from windcast.core.spelling import printable
 from windcast.core.spreadsheet import as_text
-from windcast.inputs.files import vocabulary
+from windcast.inputs.files import physics, vocabulary
+from windcast.inputs.files.columns.checks import starts_runs
+from windcast.inputs.files.columns.dimensions import ask_sites
+from windcast.inputs.files.columns.forecasts import leads_in
 from windcast.inputs.files.columns.layout import Frame, find_frame
-from windcast.inputs.files.columns.overlooked import closer_wind, like_power
-from windcast.inputs.files.columns.plan import each_table
-from windcast.inputs.files.columns.series import SiteColumns, find_series
+from windcast.inputs.files.columns.plan import each_table, plan_tables
+from windcast.inputs.files.columns.series import find_series
 from windcast.inputs.files.columns.signals import Chooser
-from windcast.inputs.files.columns.sites import Sites
-from windcast.inputs.files.headings import words_of
-from windcast.inputs.files.notes import AmbiguousError, Notes, listed, quoted
-from windcast.inputs.files.readers import Loaded, load, telemetry_in
-from windcast.inputs.files.survey import site_names
-from windcast.inputs.files.survey.cautions import doubt_encoding
-from windcast.inputs.files.survey.describe import describe, stated_power_unit
-from windcast.inputs.files.survey.draft import Draft, Entries, one_or_several
+from windcast.inputs.files.columns.sites import Sites, in_file_names
+from windcast.inputs.files.headings import matches, words_of
+from windcast.inputs.files.notes import AmbiguousError, Notes, Option, listed
+from windcast.inputs.files.readers import Loaded, TelemetryFiles, load, telemetry_in
+from windcast.inputs.files.survey import questions, site_names
+from windcast.inputs.files.survey.describe import describe, describe_columns, list_unread, stated_power_unit
+from windcast.inputs.files.survey.draft import Draft, Entries
 from windcast.inputs.files.survey.traces import Traces
 from windcast.inputs.files.tables.formats import Formats
 from windcast.inputs.files.tables.table import Table
 from windcast.inputs.files.times.columns import only_dates
+from windcast.inputs.files.times.issues import looks_ahead
 from windcast.inputs.files.times.parts import period_of
-from windcast.inputs.files.units import SHARES
+from windcast.inputs.files.units import SHARES, unit_of
+from windcast.inputs.files.weather import WeatherFiles, weather_in
 from windcast.inputs.files.words import key
 
 _ANY_CAPACITY = 1e12
+_LIMITS_TRIED = 3
+
+
+class Survey(NamedTuple):
+    """A config, and the files as it reads them."""
+
+    draft: Draft
+    telemetry: TelemetryFiles
+    weather: WeatherFiles | None
 
 
 def survey(
-    paths: Sequence[Path], capacity: float | None, timezone: str | None, settings: Mapping[str, Any]
-) -> tuple[Draft, list[str]]:
-    """A config that reads the files, and the notes from reading them with it. `settings` are `[files]` keys."""
+    paths: Sequence[Path],
+    weather: Sequence[Path],
+    capacity: float | None,
+    timezone: str | None,
+    settings: Mapping[str, Any],
+    ask: Callable[[AmbiguousError], Option],
+) -> Survey:
+    """`settings` are `[files]` keys. `ask` chooses where the files can be read in several ways."""
     given = dict(settings)
-    columns, aliases = given.pop("columns", {}), given.pop("sites", {})
-    start = Draft(files=Entries(given), columns=Entries(columns), aliases=Entries(aliases))
+    start = Draft(columns=Entries(given.pop("columns", {})), aliases=Entries(given.pop("sites", {})))
+    start.weather_columns, start.files = Entries(given.pop("weather_columns", {})), Entries(given)
     start.farm.values.update(name="farm", step="10min", unit="kW", timezone=timezone or "UTC")
     with Formats() as formats:
         while True:
@@ -51,17 +69,18 @@ def survey(
             try:
                 loaded, traces = _read_provisionally(formats, paths, draft)
                 describe(draft, loaded, traces, capacity, timezone)
-                notes = Notes()
-                for plan in loaded.plans:  # The draft names the time, which silences the readers.
-                    if plan.frame.time.doubt:
-                        notes.say(plan.label, plan.frame.time.doubt)
-                return draft, notes.lines() + telemetry_in(formats, paths, draft.config()).notes
+                _offer_limit(formats, paths, draft, loaded)
+                telemetry = telemetry_in(formats, paths, draft.config())
+                list_unread(draft, telemetry.loaded)
+                return Survey(draft, telemetry, _add_weather(formats, weather, draft, telemetry) if weather else None)
             except AmbiguousError as doubt:
-                section, _, name = doubt.key.rpartition(".")
-                entries = start.columns if section else start.files
-                if name in entries.values:
+                option, *others = doubt.options
+                if start.has(option.key):
                     raise
-                entries.guess(name, doubt.likeliest, str(doubt).rpartition("; ")[0])
+                if others:
+                    start.settle(*ask(doubt)[:2])
+                else:
+                    start.settle(option.key, option.value, f"GUESS: {option.shown}")
 
 
 def _read_provisionally(formats: Formats, paths: Sequence[Path], draft: Draft) -> tuple[Loaded, Traces]:
@@ -69,51 +88,79 @@ def _read_provisionally(formats: Formats, paths: Sequence[Path], draft: Draft) -
     chooser, sites = Chooser(config.files.columns), Sites(config)
 
     def study(table: Table) -> tuple[Frame, list[str]]:
+        leads = leads_in(table.headings)
+        only_leads = leads and not any("power" in matches(x) for at, x in enumerate(table.headings) if at not in leads)
+        if not config.files.columns.time and (only_leads or looks_ahead(table, table.sample(200))):
+            raise InputError(
+                f"{table.label} has issue times or leads, as forecasts have; give it with --weather, "
+                "or if it was measured, name its time with files.columns.time"
+            )
         frame = find_frame(table, config, sites, chooser, Notes())
         return frame, _labels(frame, chooser, draft)
 
     studied = list(each_table(formats, paths, config, Notes(), study))
     frames = [frame for frame, _ in studied]
-    nameless = [frame for frame, labels in studied if not labels and not frame.preamble.site]
+    nameless = [frame.table.origin.names for frame, labels in studied if not labels and not frame.preamble.site]
     for frame, labels in studied:
         for label in labels:
             _add_site(draft, label)
         if not labels and frame.preamble.site:
             _add_site(draft, frame.preamble.site, "from a line above the table")
-    from_files = site_names.in_file_names(nameless) if nameless else []
-    for label in from_files:
+    for label in site_names.producing(in_file_names(nameless)) if nameless else ():
         _add_site(draft, label, "from the file's name")
-    if not draft.sites:
-        raise InputError(f"{frames[0].table.label} names no site")
-    doubt_encoding(draft, [frame.table for frame in frames])
-    _settle_power(draft, frames)
-    loaded, traces = _load(formats, paths, draft)
-    if len(nameless) == len(frames) and len(draft.sites) > 1 and traces.follow_each_other():
+    _doubt_encoding(draft, [frame.table for frame in frames])
+    loaded, traces = _load(formats, paths, draft, frames)
+    if len(nameless) == len(frames) and len(draft.sites) > 1 and _follow_each_other(loaded):
         draft.sites.clear()
         _add_site(draft, "site", "the files do not overlap, so they are taken to be of one site")
-        _settle_power(draft, frames)
-        loaded, traces = _load(formats, paths, draft)
+        loaded, traces = _load(formats, paths, draft, frames)
+    for at, line in loaded.clashes.items():
+        if "site" not in draft.columns.values:
+            ask_sites(loaded.plans[at].frame, loaded.plans[at].series, line)
     name = frames[0].table.origin.names[0] if len(frames) == 1 else paths[0].absolute().parent.name
     draft.farm.guess("name", re.sub(r"\W+", "-", name)[:60].strip("-") or "farm", "it names the farm's MQTT topics")
     return loaded, traces
 
 
-def _load(formats: Formats, paths: Sequence[Path], draft: Draft) -> tuple[Loaded, Traces]:
+def _load(formats: Formats, paths: Sequence[Path], draft: Draft, frames: list[Frame]) -> tuple[Loaded, Traces]:
+    """In the unit that the files give power."""
     config, traces = draft.config(), Traces()
-    return load(formats, paths, config, Chooser(config.files.columns), Notes(), traces.add), traces
+    chooser, sites = Chooser(config.files.columns), Sites(config)
+    found = [(frame, find_series(frame, sites, chooser)) for frame in frames]
+    if "power" not in draft.columns.values:
+        questions.ask_power(found, chooser)
+    if "wind_speed" not in draft.columns.values:
+        questions.ask_wind(*found[0])
+    powers = [one.choices["power"] for _, series in found for one in series if "power" in one.choices]
+    draft.farm.put("unit", stated_power_unit(powers) or "kW")
+    if any(choice.unit in SHARES for choice in powers):
+        for site in draft.sites.values():
+            site.put("capacity", 1.0)
+    plans = plan_tables(formats, paths, config := draft.config(), chooser, Notes())
+    return load(plans, config, False, Notes(), traces.add), traces
+
+
+def _follow_each_other(loaded: Loaded) -> bool:
+    """Whether no two sites have a signal at the same time, as with a file a month or a file a signal."""
+    signals = (loaded.overview.by_site(signal).values() for signal in loaded.overview.sites_with)
+    spans = (sorted((own["time"].min(), own["time"].max()) for own in sites) for sites in signals)
+    return all(one[1] <= other[0] for several in spans for one, other in pairwise(several))
 
 
 def _labels(frame: Frame, chooser: Chooser, draft: Draft) -> list[str]:
     """The sites that a table's cells or headings name."""
-    in_cells = [] if frame.site is None else frame.table.distinct(frame.site, MAX_SITES)
-    if len(in_cells) > MAX_SITES and frame.site is not None:
-        heading = quoted(frame.table.headings[frame.site])
-        raise InputError(f"{frame.table.label}: column {heading} has over {MAX_SITES:,} sites; see files.columns.site")
-    of_turbines = frame.site is not None and vocabulary.TURBINE & words_of(frame.table.headings[frame.site])
+    table, headings = frame.table, frame.table.named(frame.site)
+    in_cells = table.distinct(frame.site, MAX_SITES) if frame.site else []
+    if len(in_cells) > MAX_SITES:
+        raise InputError(
+            f"{table.label}: column {listed(headings)} has over {MAX_SITES:,} sites; see files.columns.site"
+        )
+    of_turbines = vocabulary.TURBINE & words_of(" ".join(headings))
     if len(in_cells) <= 1 and not of_turbines and (in_headings := site_names.in_headings(frame, chooser)):
-        if len(frame.time.columns) == 1 and period_of(range(len(in_headings))) and only_dates(_first_times(frame)):
+        stamps, *clock = frame.time.columns
+        if not clock and period_of(range(len(in_headings))) and only_dates(table.sample(100)[stamps]):
             raise InputError(
-                f"{frame.table.label} has a row a day, and {listed(in_headings, 3)} look like its hours or periods; "
+                f"{table.label} has a row a day, and {listed(in_headings, 3)} look like its hours or periods; "
                 "save it with a row for each, under the headings date, period and power"
             )
         # They are sites only if the readers would find them again.
@@ -122,21 +169,7 @@ def _labels(frame: Frame, chooser: Chooser, draft: Draft) -> list[str]:
             _add_site(trial, label)
         if find_series(copy(frame), Sites(trial.config()), chooser)[0].site is not None:
             return in_headings
-    if (
-        not chooser.choose(frame.candidates)
-        and len(site_names.unnamed_numbers(frame, chooser)) != 1
-        and not like_power(frame, [], chooser)
-    ):
-        raise InputError(
-            f"{frame.table.label} has no column that is known as power or wind speed: "
-            f"{listed((candidate.column.heading for candidate in frame.candidates), 20)}; "
-            'name one with files.columns.power or files.columns.wind_speed, or one for each site as in "P_{site}"'
-        )
-    return site_names.of_wind([re.sub(r"^(\d+)\.0$", r"\1", label) for label in in_cells])
-
-
-def _first_times(frame: Frame) -> list[str]:
-    return frame.table.sample(100)[frame.time.columns[0]]
+    return site_names.producing([re.sub(r"^(\d+)\.0$", r"\1", label) for label in in_cells])
 
 
 def _add_site(draft: Draft, label: str, doubt: str = "") -> None:
@@ -151,36 +184,39 @@ def _add_site(draft: Draft, label: str, doubt: str = "") -> None:
         site.put("capacity", _ANY_CAPACITY)
 
 
-def _settle_power(draft: Draft, frames: list[Frame]) -> None:
-    """Guess the columns that the readers would refuse or pass over, and take the farm's unit from that of power."""
-    config = draft.config()
-    chooser, sites = Chooser(config.files.columns), Sites(config)
-    found = [(frame, find_series(frame, sites, chooser)) for frame in frames]
-    powers = [one.choices["power"] for _, series in found for one in series if "power" in one.choices]
-    if "power" not in draft.columns.values:
-        guesses = [(choice.candidate.template, choice.rivals if choice.tied else ()) for choice in powers]
-        for frame, series in found:
-            if not series[0].choices or not powers:
-                guesses += _unnamed_power(frame, series, chooser)
-        rivals = dict.fromkeys(rival for _, others in guesses for rival in others)
-        if rivals or len(guesses) > len(powers):
-            reason = f"or {listed(rivals, 4)}" if rivals else "no heading names power, but this column looks like it"
-            raise AmbiguousError(f"{reason}; ", "columns.power", one_or_several(heading for heading, _ in guesses))
-    closer = closer_wind(*found[0])
-    if closer and "wind_speed" not in draft.columns.values and all(closer.template in f.table.headings for f in frames):
-        named = quoted(found[0][1][0].choices["wind_speed"].candidate.template)
-        raise AmbiguousError(f"power follows it more closely than {named}; ", "columns.wind_speed", closer.template)
-    draft.farm.put("unit", stated_power_unit(powers) or "kW")
-    if any(choice.unit in SHARES for choice in powers):
-        for site in draft.sites.values():
-            site.put("capacity", 1.0)
+def _doubt_encoding(draft: Draft, tables: list[Table]) -> None:
+    """A guessed code page matters only if it spells a site's name."""
+    foreign = [site for site in draft.sites.values() if not site.values["name"].isascii()]
+    if foreign and any(table.encoding_guessed for table in tables):
+        reason = 'if the names of the sites look wrong, try "cp1250", "cp1251", "gb18030", "cp932", "cp949" or "cp950"'
+        if len({table.encoding for table in tables}) == 1:
+            draft.files.guess("encoding", tables[0].encoding, reason)
+        else:
+            foreign[0].doubt("name", f"see files.encoding: {reason}")
 
 
-def _unnamed_power(frame: Frame, series: list[SiteColumns], chooser: Chooser) -> list[tuple[str, tuple[str, ...]]]:
-    """The heading or template that is likeliest to be power, if there is one, and its rivals."""
-    alike = like_power(frame, series, chooser)
-    if not alike and not series[0].choices:
-        alike = site_names.unnamed_numbers(frame, chooser)[:1]
-    if not frame.names_sites and (groups := site_names.alike(alike)):
-        return [(max(groups, key=lambda template: len(groups[template])), ())]
-    return [(alike[0].template, tuple(other.column.heading for other in alike[1:]))] if alike else []
+def _offer_limit(formats: Formats, paths: Sequence[Path], draft: Draft, loaded: Loaded) -> None:
+    """Reads the likeliest columns as `power_limit`, and keeps one on which power rests."""
+    if "power_limit" in draft.columns.values or not loaded.overview.by_site("power"):
+        return
+    sites, plan = Sites(draft.config()), loaded.plans[0]
+    spare = [c for c in questions.unread(plan.frame, plan.series) if not c.unit or unit_of("power_limit", c.unit)]
+    named = [c for c in spare if c.words & vocabulary.SETPOINT]
+    stepped = [c for c in spare if 1 < len(set(c.cells)) < len(c.cells) / 10]
+    mentions = ((c, plan.series[0].site is not None and sites.mentioned(c.template)) for c in named + stepped)
+    for heading in list({m.template(c.template) if m else c.setting: None for c, m in mentions})[:_LIMITS_TRIED]:
+        draft.columns.guess("power_limit", heading, "power rests on it at times, and never passes it")
+        records = telemetry_in(formats, paths, draft.config()).loaded.overview.by_site("power").values()
+        if any(physics.is_limit_of(own["power"], own["power_limit"]) for own in records):
+            return
+        del draft.columns.values["power_limit"], draft.columns.remarks["power_limit"]
+
+
+def _add_weather(formats: Formats, paths: Sequence[Path], draft: Draft, telemetry: TelemetryFiles) -> WeatherFiles:
+    weather = weather_in(formats, paths, draft.config(), telemetry)
+    if weather.measured:
+        draft.weather_columns.put("power", False, "it is the measured power")
+    describe_columns(draft.weather_columns, weather.loaded)
+    if "weather_delay" not in draft.files.values and any(starts_runs(plan.frame) for plan in weather.loaded.plans):
+        draft.files.guess("weather_delay", "6h", "from a run's start to its publication; too short gives hindsight")
+    return weather_in(formats, paths, draft.config(), telemetry)

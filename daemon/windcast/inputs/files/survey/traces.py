@@ -1,7 +1,6 @@
-"""What the tables show before their records are joined: which times each covers, and whether its clock changes."""
+"""Whether the clock of a table changes, which shows only before its records are joined."""
 
 from collections import Counter
-from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,25 +14,15 @@ _CHANGING_ZONES = ("Europe/Berlin", "Europe/London", "Europe/Athens", "America/C
 
 class Traces:
     def __init__(self) -> None:
-        self._spans: dict[str, dict[int, tuple[float, float]]] = {}
         self._followed: tuple[int, str] | None = None
         self._hours: Counter[float] = Counter()
         """The rows in each hour, of the first site and signal."""
 
     def add(self, records: Records) -> None:
         signals = [signal for signal in signals_of(records) if records[signal][0] != ABSENT]
-        table, times = int(records["table"][0]), records["time"]
-        for signal in signals:
-            spans = self._spans.setdefault(signal, {})
-            first, last = spans.get(table, (np.inf, -np.inf))
-            spans[table] = min(first, times.min()), max(last, times.max())
         site, signal = self._followed = self._followed or (records["site"][0], signals[0])
         if signal in signals:
-            self._hours.update((times[records["site"] == site] // 3600 * 3600).tolist())
-
-    def follow_each_other(self) -> bool:
-        """Whether no two tables have a signal at the same time, as with a file a month or a file a signal."""
-        return all(one[1] <= two[0] for spans in self._spans.values() for one, two in pairwise(sorted(spans.values())))
+            self._hours.update((records["time"][records["site"] == site] // 3600 * 3600).tolist())
 
     def changing_zone(self) -> str | None:
         """A zone whose clock changes show in stamps read as UTC: an hour missing in spring, or twice in autumn."""

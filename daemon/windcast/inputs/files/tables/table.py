@@ -22,7 +22,7 @@ class Column(NamedTuple):
     unit: str = ""
     """From a row of units."""
     statistic: str = ""
-    """From a logger's row of Avg, Max, Std and the like."""
+    """From a logger's row of Avg, Max, Std and the like, or as the other headings show."""
 
 
 class Block(NamedTuple):
@@ -30,6 +30,12 @@ class Block(NamedTuple):
 
     lines: Sequence[int]
     cells: dict[int, Sequence[str]]
+
+    def labels(self, columns: Sequence[int]) -> Sequence[str]:
+        """Each row's cells in these columns, as one text."""
+        if len(columns) == 1:
+            return self.cells[columns[0]]
+        return [" ".join(" ".join(cells).split()) for cells in zip(*(self.cells[at] for at in columns), strict=True)]
 
 
 class Origin(NamedTuple):
@@ -78,14 +84,17 @@ class Table:
         block = next((block for block in self.scan(range(len(self.columns))) if block.lines), None)
         return [[cell.strip() for cell in block.cells[at][:size]] if block else [] for at in range(len(self.columns))]
 
-    def distinct(self, column: int, most: int) -> list[str]:
-        """A column's texts in order of appearance, until there are more than `most`."""
+    def distinct(self, columns: Sequence[int], most: int) -> list[str]:
+        """The rows' labels in order of appearance, until there are more than `most`."""
         found: dict[str, None] = {}
-        for block in self.scan([column]):
-            found.update(dict.fromkeys(map(str.strip, dict.fromkeys(block.cells[column]))))
+        for block in self.scan(columns):
+            found.update(dict.fromkeys(map(str.strip, dict.fromkeys(block.labels(columns)))))
             if len(found) > most:
                 break
-        return [text for text in found if text and text != self.columns[column].heading]
+        return [text for text in found if text and text != " ".join(self.named(columns))]
+
+    def named(self, columns: Iterable[int]) -> list[str]:
+        return [self.columns[at].heading for at in columns]
 
     def find(self, heading: str) -> int | None:
         return find_heading(self.headings, heading)

@@ -1,7 +1,6 @@
 """Which columns hold a table's times."""
 
 import re
-from collections.abc import Sequence
 from itertools import chain, islice
 
 import numpy as np
@@ -12,7 +11,7 @@ from windcast.core.errors import InputError
 from windcast.core.times import DAY
 from windcast.inputs.files import vocabulary
 from windcast.inputs.files.headings import is_recognised, names_time, words_of
-from windcast.inputs.files.notes import Notes, listed, quoted
+from windcast.inputs.files.notes import AmbiguousError, Notes, Option, listed, quoted
 from windcast.inputs.files.tables.table import Sample, Table
 from windcast.inputs.files.times.parts import TimeColumns, joined, mostly, names_zone, numbering, period_of, whole
 from windcast.inputs.files.times.stamps import ORDERS, is_clock, is_compact, looks_like_time, read_stamp, wrong_year
@@ -42,19 +41,17 @@ def single(sample: Sample, at: int) -> TimeColumns:
 
 
 def find_time(
-    table: Table, sample: Sample, settings: FilesConfig, named: Sequence[str] | None, free: list[int], notes: Notes
+    table: Table, sample: Sample, settings: FilesConfig, section: str, free: list[int], notes: Notes
 ) -> TimeColumns:
-    """`named` are the configured headings, and `free` the columns that have no other role."""
-    columns, doubt = [at for heading in named or () if (at := table.find(heading)) is not None], ""
+    """`section` of the settings may name it, and `free` are the columns that have no other role."""
+    named = getattr(settings, section).time
+    columns = [at for heading in named or () if (at := table.find(heading)) is not None]
     if not named or len(columns) < len(named):
-        columns, doubt = _recognise(table, sample, settings, free)
+        columns = _recognise(table, sample, settings, free, section)
         columns += islice((at for at in free if names_zone(table, sample, at)), _lacks_offset(sample, columns))
         if named and key(table.headings[columns[0]]) != "time":
             found = listed(table.headings[at] for at in columns)
             notes.say(table.label, f"has no column {listed(named)}, so the time is read from {found}")
-        if doubt:
-            doubt = f"the time is read from {quoted(table.headings[columns[0]])}, {doubt} (columns.time)"
-            notes.say(table.label, doubt)
     time = single(sample, columns[0]) if len(columns) == 1 else joined(table, sample, columns, settings)
     if time.numbered:
         counter = listed(table.headings[at] for at in columns)
@@ -63,28 +60,27 @@ def find_time(
     if len({span[2] for at in columns for cell in sample[at] if (span := _TIGHT_SPAN.search(cell))}) > 2:
         join = time.join or str
         time = time._replace(join=lambda *cells: _TIGHT_SPAN.sub(r"\1 - \2", join(*cells)))
-    return time._replace(doubt=doubt)
+    return time
 
 
 def _lacks_offset(sample: Sample, columns: list[int]) -> bool:
     return not mostly(sample[columns[0]], lambda cell: (stamp := read_stamp(cell, "dmy")) and stamp.absolute)
 
 
-def _recognise(table: Table, sample: Sample, settings: FilesConfig, free: list[int]) -> tuple[list[int], str]:
-    """The columns, and what else the time might be."""
+def _recognise(table: Table, sample: Sample, settings: FilesConfig, free: list[int], section: str) -> list[int]:
     headings, parts = table.headings, _parts(table.headings, sample, free)
     if dated := [at for at in free if holds_dates(table, sample, at)]:
         clock = _clock(table, sample, [at for at in free if at not in dated], parts, dated)
-        best, doubt = _best_dated(table, sample, dated, bool(clock))
-        return [best, *clock] if only_dates(sample[best]) else [best], doubt
+        best = _best_dated(table, sample, dated, bool(clock), section)
+        return [best, *clock] if only_dates(sample[best]) else [best]
     for calendar in (("year", "month", "day"), ("year", "day_of_year"), ("day",)):
         if all(part in parts for part in calendar):
             days = [parts[part] for part in calendar]
             if clock := _clock(table, sample, [at for at in free if at not in days], parts, []):
-                return [*days, *clock], ""
+                return [*days, *clock]
     if by_name := [at for at in free if names_time(headings[at])]:
         if settings.time_format:
-            return by_name[:2], ""
+            return by_name[:2]
         example = next(filter(None, sample[by_name[0]]), "")
         where = f"{table.label}: {quoted(example)} in column {quoted(headings[by_name[0]])}"
         if year := wrong_year(example, None):
@@ -95,31 +91,26 @@ def _recognise(table: Table, sample: Sample, settings: FilesConfig, free: list[i
     raise InputError(f"{table.label} has no time column among {listed(headings)}; name it with files.columns.time")
 
 
-def _best_dated(table: Table, sample: Sample, dated: list[int], has_clock: bool) -> tuple[int, str]:
-    if len(dated) == 1:
-        return dated[0], ""
-    headings, times = table.headings, {at: rough_times(sample, at) for at in dated}
-    spelled = [at for at in dated if mostly(sample[at], lambda cell: looks_like_time(cell) or is_compact(cell))]
-
-    def agree(one: int, other: int) -> bool:
-        return not (abs(times[one] - times[other]) > 366 * DAY).any()
+def _best_dated(table: Table, sample: Sample, dated: list[int], has_clock: bool, section: str) -> int:
+    def agrees(at: int) -> bool:
+        return not any((abs(rough_times(sample, at) - rough_times(sample, other)) > 366 * DAY).any() for other in dated)
 
     def rank(at: int) -> tuple[bool, ...]:
-        words = words_of(headings[at])
-        # A number may count from a logger's own epoch, so it needs a spelled date to bear it out.
-        borne_out = not spelled or any(agree(at, other) for other in spelled)
-        timed = has_clock or not only_dates(sample[at])
-        absolute = "utc" in words or not _lacks_offset(sample, [at])
-        complete = absolute and not only_dates(sample[at])
-        named = key(headings[at]) == "time", complete, not words & vocabulary.END, absolute, names_time(headings[at])
-        return borne_out, timed, *named
+        heading, words = table.headings[at], words_of(table.headings[at])
+        # A number may count from a logger's own epoch.
+        spelled = mostly(sample[at], lambda cell: looks_like_time(cell) or is_compact(cell))
+        timed, absolute = not only_dates(sample[at]), "utc" in words or not _lacks_offset(sample, [at])
+        named = key(heading) == "time", absolute and timed, not words & vocabulary.END, absolute, names_time(heading)
+        return has_clock or timed, spelled or agrees(at), *named
 
-    ranks = {at: rank(at) for at in dated}
-    best = max(dated, key=ranks.__getitem__)
-    if astray := [headings[at] for at in dated if not ranks[at][0]]:
-        return best, f"not {listed(astray)}, which as a count from 1970 disagrees with it"
-    tied = [headings[at] for at in dated if ranks[at] == ranks[best] and sample[at] != sample[best]]
-    return best, f"not {listed(tied)}" if tied else ""
+    best = max(dated, key=rank)
+    if tied := [at for at in dated if rank(at) == rank(best) and sample[at] != sample[best]]:
+        raise AmbiguousError(
+            f"{table.label}: the time may be {quoted(table.headings[best])} or {listed(table.named(tied))}",
+            f"choose with files.{section}.time",
+            (Option(f"{section}.time", table.headings[at], listed(sample[at], 3)) for at in (best, *tied)),
+        )
+    return best
 
 
 def _clock(table: Table, sample: Sample, free: list[int], parts: dict[str, int], dated: list[int]) -> list[int]:

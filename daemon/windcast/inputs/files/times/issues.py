@@ -7,12 +7,11 @@ from itertools import permutations
 
 import numpy as np
 
-from windcast.config.files import FilesConfig
-from windcast.core.errors import InputError
+from windcast.config.files import FilesConfig, WeatherColumns
 from windcast.core.times import DAY
 from windcast.inputs.files import vocabulary
-from windcast.inputs.files.headings import words_of
-from windcast.inputs.files.notes import Notes, quoted
+from windcast.inputs.files.headings import matches, words_of
+from windcast.inputs.files.notes import AmbiguousError, Notes, Option, quoted
 from windcast.inputs.files.tables.table import Sample, Table
 from windcast.inputs.files.times.columns import find_time, holds_dates, rough_times, single
 from windcast.inputs.files.times.parts import TimeColumns, mostly
@@ -45,10 +44,11 @@ def find_times(
     if issued is None and (issued := _issue_by_values(sample, dated, named)) is not None:
         notes.say(table.label, f"column {quoted(headings[issued])} is taken to be the issue (weather_columns.issued)")
     if lead is None or (issued is not None and set(dated) - {issued}):
-        time = find_time(table, sample, settings, keys.time, [at for at in rest if at != issued], notes)
+        time = find_time(table, sample, settings, "weather_columns", [at for at in rest if at != issued], notes)
         return time, None if issued is None else single(sample, issued)
-    base = find_time(table, sample, settings, keys.time if named else None, rest, notes)
-    seconds, columns = _lead_reader(headings[lead], table.columns[lead].unit), (*base.columns, lead)
+    unnamed = settings.model_copy(update={"weather_columns": WeatherColumns()})
+    base = find_time(table, sample, settings if named else unnamed, "weather_columns", rest, notes)
+    seconds, columns = lead_reader(headings[lead], table.columns[lead].unit), (*base.columns, lead)
     if base.elapsed:
         return base, None
     if issued is not None or not (named or _is_time_of_lead(table, sample, base.columns[0], lead, seconds)):
@@ -56,18 +56,28 @@ def find_times(
     return base, base._replace(columns=columns, elapsed=lambda cell: -seconds(cell))
 
 
+def looks_ahead(table: Table, sample: Sample) -> bool:
+    """Whether a table has times after their issue, or leads that recur, as no measurements have."""
+    every = list(range(len(sample)))
+    times = {at: rough_times(sample, at) for at in every if holds_dates(table, sample, at)}
+    issues = [times[at] for at in times if vocabulary.ISSUED & words_of(table.headings[at])]
+    if (lead := _lead_column(table, sample, every, False)) is not None and len(set(sample[lead])) > 1:
+        return bool(issues) or 2 * len(set(sample[lead])) <= len(sample[lead])
+    return any((later > issue).mean() > 0.5 for issue in issues for later in times.values())
+
+
 def _lead_column(table: Table, sample: Sample, free: list[int], needed: bool) -> int | None:
     """Beside an issue and no other date, a plain count of hours is a lead too."""
     words = vocabulary.LEAD | (_SECONDS.keys() - set("smd") if needed else set())
     for among in (vocabulary.LEAD, words):
-        for at in free:
-            seconds = _lead_reader(table.headings[at], "")
+        for at in (at for at in free if not matches(table.headings[at], "", True)):
+            seconds = lead_reader(table.headings[at], "")
             if among & words_of(table.headings[at]) and mostly(sample[at], lambda cell: seconds(cell) >= 0):  # noqa: B023
                 return at
     return None
 
 
-def _lead_reader(heading: str, unit: str) -> Callable[[str], float]:
+def lead_reader(heading: str, unit: str) -> Callable[[str], float]:
     """Reads 3, "+3h", "f003", "PT3H" or "0 days 03:00:00" as seconds. NaN for anything else."""
     per_number = next((_SECONDS[word] for word in sorted(words_of(f"{heading} {unit}")) if word in _SECONDS), 3600)
 
@@ -104,9 +114,11 @@ def _is_time_of_lead(table: Table, sample: Sample, at: int, lead: int, seconds: 
     stamps, leads = rough_times(sample, at), np.array(list(map(seconds, sample[lead])))
     as_issues, as_times = len(np.unique(stamps)), len(np.unique(stamps - leads))
     if 2 * min(as_issues, as_times) > max(as_issues, as_times):
-        heading = quoted(table.headings[at])
-        raise InputError(
-            f"{table.label}: beside the lead {quoted(table.headings[lead])}, column {heading} may be the issue or the "
-            f"time that is forecast; under [files.weather_columns], set issued = {heading} or time = {heading}"
+        heading, beside = quoted(table.headings[at]), quoted(table.headings[lead])
+        roles = {"issued": "when the forecast was made", "time": "the time that it is for"}
+        raise AmbiguousError(
+            f"{table.label}: beside the lead {beside}, column {heading} may be the issue or the time that is forecast",
+            f"under [files.weather_columns], set issued = {heading} or time = {heading}",
+            (Option(f"weather_columns.{role}", table.headings[at], meaning) for role, meaning in roles.items()),
         )
     return as_times < as_issues

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from windcast.inputs.files.notes import AmbiguousError, quoted
+from windcast.core.times import DAY, iso_time
+from windcast.inputs.files.notes import AmbiguousError, Option, quoted
 from windcast.inputs.files.times.stamps import ORDERS, day_number, split_stamp
 
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -14,21 +15,18 @@ class DateEvidence:
     def __init__(self) -> None:
         self.dates: set[str] = set()
         self._first = ""
-        self._twelve_hours = False
 
     def add(self, label: str, lines: Iterable[int], stamps: Iterable[str]) -> None:
         for line, stamp in zip(lines, stamps, strict=True):
             parts = split_stamp(stamp)
             if parts and parts[0] not in self.dates and len({day_number(parts[0], order) for order in ORDERS}) > 1:
                 self.dates.add(parts[0])
-                self._twelve_hours |= parts[1].endswith(("am", "pm"))
                 if not self._first and day_number(parts[0], "dmy") != day_number(parts[0], "mdy"):
                     self._first = f"{label}, line {line}: {quoted(stamp)}"
 
     def join(self, other: "DateEvidence") -> None:
         self.dates |= other.dates
         self._first = self._first or other._first
-        self._twelve_hours |= other._twelve_hours
 
     def _days(self, order: str) -> set[int]:
         return {day for date in self.dates if (day := day_number(date, order)) is not None}
@@ -59,8 +57,9 @@ class DateEvidence:
         return best[0] if same or self._dotted() else None
 
     def doubt(self) -> AmbiguousError:
+        firsts = {order: iso_time(min(self._days(order), default=0) * DAY)[:10] for order in ("dmy", "mdy")}
         return AmbiguousError(
-            f'{self._first} may have the day or the month first; under [files], set date_order = "dmy" or "mdy"',
-            "date_order",
-            "mdy" if self._twelve_hours else "dmy",
+            f"{self._first} may have the day or the month first",
+            'under [files], set date_order = "dmy" or "mdy"',
+            (Option("date_order", order, f"{ORDER_NAMES[order]}, from {day}") for order, day in firsts.items()),
         )

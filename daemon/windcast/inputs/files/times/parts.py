@@ -11,7 +11,7 @@ from windcast.core.errors import InputError
 from windcast.core.times import DAY
 from windcast.inputs.files import vocabulary
 from windcast.inputs.files.headings import words_of
-from windcast.inputs.files.notes import AmbiguousError, quoted
+from windcast.inputs.files.notes import AmbiguousError, Option, quoted
 from windcast.inputs.files.numbers import is_missing
 from windcast.inputs.files.tables.table import Block, Sample, Table
 from windcast.inputs.files.times.stamps import ORDERS, read_stamp, utc_offset
@@ -31,7 +31,6 @@ class TimeColumns(NamedTuple):
     """If the last column is a lead or a period, the seconds that it adds to the stamp, whatever the clocks do."""
     numbered: bool = False
     """Whether hours or periods are numbered. Each is then read as its start."""
-    doubt: str = ""
 
     def stamps(self, block: Block) -> Sequence[str]:
         cells = [block.cells[at] for at in (self.columns[:-1] if self.elapsed else self.columns)]
@@ -59,7 +58,7 @@ def numbering(table: Table, sample: Sample, at: int) -> range | None:
     """The numbers in a column that counts the hours or periods of each day."""
     if not mostly(sample[at], lambda cell: _ordinal(cell) <= _MOST_PERIODS):
         return None
-    found = {int(number) for number in map(_ordinal, table.distinct(at, 2 * _MOST_PERIODS)) if number >= 0}
+    found = {int(number) for number in map(_ordinal, table.distinct([at], 2 * _MOST_PERIODS)) if number >= 0}
     numbers = range(min(*found, 1), max(found) + 1)
     named = vocabulary.PERIOD & words_of(table.headings[at]) or _is_hour(table.headings[at])
     return numbers if (named and len(numbers) <= _MOST_PERIODS) or len(found) == len(numbers) else None
@@ -117,8 +116,9 @@ def _day(table: Table, sample: Sample, columns: list[int], settings: FilesConfig
         return 3, lambda year, month, day: f"{_full_year(whole(year))}-{whole(month)}-{whole(day)}"
     if settings.first_day:
         return 1, lambda number: _counted_day(str(settings.first_day), number)
-    message = f"{table.label}: column {quoted(headings[0])} counts days; give the date of day 1 as files.first_day"
-    raise AmbiguousError(message, "first_day", "2000-01-01")
+    question = f"{table.label}: column {quoted(headings[0])} counts days"
+    any_day = Option("first_day", "2000-01-01", "the file counts its days; put the date of day 1")
+    raise AmbiguousError(question, "give the date of day 1 as files.first_day", [any_day])
 
 
 def _counted(
@@ -142,12 +142,11 @@ def _counted(
         if not length and not is_period:
             return None
         if not length:
-            likeliest = next(length for length in _PERIODS if len(numbers) * length <= DAY + 3600)
+            lengths = (length // 60 for length in _PERIODS if len(numbers) * length <= DAY + 3600)
             raise AmbiguousError(
-                f"{table.label}: column {quoted(heading)} counts periods up to {numbers[-1]}, which fill no day; "
+                f"{table.label}: column {quoted(heading)} counts periods up to {numbers[-1]}, which fill no day",
                 'under [files], give their length, as in period = "30min"',
-                "period",
-                f"{likeliest // 60}min",
+                (Option("period", f"{minutes}min", f"{1440 // minutes} a day") for minutes in lengths),
             )
         return TimeColumns(
             tuple(columns), day, elapsed=lambda cell: (_ordinal(cell) - numbers[0]) * length, numbered=True
