@@ -38,6 +38,9 @@ def _messages(farm: FarmConfig, origin: int, supply: WeatherSupply, scheduled_un
         if name not in short:
             found = f"{_subject(name)} has been no better than the farm's long mean for days, and is set aside"
             yield f"{found}. Check its values, units and times, and report any curtailment."
+    for name, issued in supply.failed.items():
+        found = f"{_subject(name)} sent zeros for its run of {iso_time(issued)}, which is set aside"
+        yield f"{found}. Check its download."
     if supply.dropped_at > origin - DAY:
         yield f"Weather has been dropped for want of room ({supply.dropped:,} values). Send fewer sources or points."
 

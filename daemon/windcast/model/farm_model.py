@@ -89,7 +89,8 @@ class FarmModel:
         origin, book = self.origin * self._seconds, self._engine.weather
         reach = book.reach(origin)
         unused, dropped = self._engine.sources_set_aside(reach), sum(book.dropped.values())
-        weather = WeatherSupply(reach, unused, book.sites_without(origin), dropped, book.dropped_at)
+        without, failed = book.sites_without(origin), book.failed_runs(origin)
+        weather = WeatherSupply(reach, unused, without, dropped, book.dropped_at, failed)
         return ModelStatus(origin, weather, self._scheduling.weather_needed(self.origin), self.contradicted)
 
     def diagnostics(self) -> dict[str, Diagnostics]:

@@ -17,6 +17,8 @@ class WeatherSupply(NamedTuple):
     """Values, in all, for which there was no room..."""
     dropped_at: float
     """...and when that last happened."""
+    failed: Mapping[str, float]
+    """The issue of each source's newest run, where that is all zeros."""
 
 
 class ModelStatus(NamedTuple):

@@ -29,7 +29,7 @@ class History:
         self._config = config
         self.paths, self.has_weather = telemetry, bool(weather)
         self._telemetry = read_telemetry(config, telemetry)
-        self._weather = read_weather(config, weather) if weather else None
+        self._weather = read_weather(config, weather, self._telemetry) if weather else None
         self._points = iter(self._weather or ())
         self._waiting = next(self._points, None)
         self._rows_read = 0
