@@ -185,3 +185,33 @@ tests:
           - {labels: '{alertname="WindcastScheduleLate", farm="bad", schedule="day_ahead", site="total"}', value: 1}
           - {labels: '{alertname="WindcastSiteOut", farm="bad", site="A"}', value: 1}
           - {labels: '{alertname="WindcastSkillBelowProvider", farm="bad", horizon="1"}', value: 1}
+
+  - name: a ramp must be likely, large and near
+    interval: 1m
+    input_series:
+      - {series: 'windcast_capacity{farm="falls", site="total", signal="power", unit="kW"}', values: 1000x5}
+      - {series: 'windcast_actual{farm="falls", site="total", signal="power"}', values: 800x5}
+      - {series: 'windcast_lead_seconds{farm="falls", horizon="6"}', values: 3600x5}
+      - {series: 'windcast_forecast{farm="falls", site="total", signal="power", horizon="6"}', values: 400x5}
+      - {series: 'windcast_ramp_probability{farm="falls", site="total", signal="power", horizon="6", direction="down"}', values: 0.8x5}
+      - {series: 'windcast_ramp_probability{farm="falls", site="total", signal="power", horizon="6", direction="up"}', values: 0.05x5}
+      - {series: 'windcast_capacity{farm="small", site="total", signal="power", unit="kW"}', values: 1000x5}
+      - {series: 'windcast_actual{farm="small", site="total", signal="power"}', values: 800x5}
+      - {series: 'windcast_lead_seconds{farm="small", horizon="6"}', values: 3600x5}
+      - {series: 'windcast_forecast{farm="small", site="total", signal="power", horizon="6"}', values: 600x5}
+      - {series: 'windcast_ramp_probability{farm="small", site="total", signal="power", horizon="6", direction="down"}', values: 0.8x5}
+      - {series: 'windcast_capacity{farm="unlikely", site="total", signal="power", unit="kW"}', values: 1000x5}
+      - {series: 'windcast_actual{farm="unlikely", site="total", signal="power"}', values: 800x5}
+      - {series: 'windcast_lead_seconds{farm="unlikely", horizon="6"}', values: 3600x5}
+      - {series: 'windcast_forecast{farm="unlikely", site="total", signal="power", horizon="6"}', values: 400x5}
+      - {series: 'windcast_ramp_probability{farm="unlikely", site="total", signal="power", horizon="6", direction="down"}', values: 0.45x5}
+      - {series: 'windcast_capacity{farm="tomorrow", site="total", signal="power", unit="kW"}', values: 1000x5}
+      - {series: 'windcast_actual{farm="tomorrow", site="total", signal="power"}', values: 800x5}
+      - {series: 'windcast_lead_seconds{farm="tomorrow", horizon="6"}', values: 86400x5}
+      - {series: 'windcast_forecast{farm="tomorrow", site="total", signal="power", horizon="6"}', values: 400x5}
+      - {series: 'windcast_ramp_probability{farm="tomorrow", site="total", signal="power", horizon="6", direction="down"}', values: 0.8x5}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 5m
+        exp_samples:
+          - {labels: '{alertname="WindcastLargeRamp", farm="falls", direction="down"}', value: 1}

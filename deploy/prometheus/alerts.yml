@@ -127,6 +127,24 @@ groups:
           summary: "{{ $labels.farm }} gets over 20% of its readings after their step was learned"
           action: Check the gateway's clock, and stamp and timezone under [farm]. If the link is slow, raise patience.
 
+  - name: windcast-plant
+    rules:
+      # Likely: more probable than not. Large: the mean forecast moves by 30% of capacity, within four hours.
+      - alert: WindcastLargeRamp
+        expr: |
+          max without (horizon, site, signal) (
+            windcast_ramp_probability{site="total", signal="power"} > 0.5
+            and ignoring (direction) (
+              abs(windcast_forecast - ignoring (horizon) group_left windcast_actual)
+              > ignoring (horizon, unit) group_left 0.3 * windcast_capacity
+            )
+            and on (farm, horizon) windcast_lead_seconds <= 4 * 3600
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.farm }}'s power is likely to ramp {{ $labels.direction }} by 30% of capacity within 4 hours"
+          action: Look at the page's chart for the time, and tell those who trade or balance the farm.
+
   # Medians over the sites, since one becalmed or stopped turbine says little about the model.
   - name: windcast-model
     rules:

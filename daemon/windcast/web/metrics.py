@@ -48,6 +48,8 @@ class _Farm:
         latest, farm = self._snapshot.latest, self._snapshot.farm
         horizons = self._horizons
         yield self._family("step_seconds", "Length of the farm's step.", farm.step_seconds)
+        leads = [horizon * farm.step_seconds for horizon in farm.horizons]
+        yield self._family("lead_seconds", "How far ahead a horizon lies.", leads, horizons)
         yield self._family("forecast_age_seconds", "Time since the last forecast.", self._snapshot.forecast_age)
         if latest is None:
             return
