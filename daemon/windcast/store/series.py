@@ -43,6 +43,8 @@ class StoredSeries:
         origin = time - horizon * farm.step_seconds
         with self._database.frozen():
             outcome = self._fields("outcomes", _OUTCOME, time, "actual")
+            # A step that waits for one site has no outcome yet, but its forecast has seen the others' values.
+            outcome = outcome or self._fields("forecasts", _FINAL_FORECAST, time, "actual")
             forecast = self._fields("forecasts", _FINAL_FORECAST, origin, "point", "provider", "quantiles")
         point, provider = (
             float(forecast[key][column]) if key in forecast else math.nan for key in PastStep._fields[2:4]

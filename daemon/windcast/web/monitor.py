@@ -130,10 +130,12 @@ class Monitor:
         latest, step = journal.issued.latest(), self.config.farm.step
         newest = latest[1].forecasts.origin if latest else journal.history.last() * step
         outcomes = list(journal.issued.outcomes(newest - HISTORY_STEPS * step, math.inf))
+        first_open = outcomes[-1].origin + 1 if outcomes else newest - HISTORY_STEPS * step
+        still_open = [issue.forecasts for issue in journal.issued.by_origin(first_open, math.inf, final=True)]
         with self._lock:
             self._latest, self._settled = latest[1] if latest else None, outcomes[-1] if outcomes else None
             self._history_steps.fill(0)
-            for forecasts in (*([self._latest.forecasts] if self._latest else ()), *outcomes):
+            for forecasts in (*outcomes, *still_open):
                 self._plot(forecasts)
         self._schedules = {schedule.key[:2]: schedule for schedule in journal.schedules.latest()}
         self.read_market(journal)

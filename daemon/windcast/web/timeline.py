@@ -93,10 +93,7 @@ class TimelineChart:
 
     def _lines(self) -> _Lines:
         table = np.array([(*step[:4], *self._bounds(step.quantiles)) for step in self._past]).reshape(-1, 6)
-        lines = _Lines(table[:, 0] + self._farm.step / 2, *table[:, 1:].T)
-        if self.stride > 1:
-            return lines
-        return lines._replace(actual=np.where(np.isnan(lines.actual), self._awaited(table[:, 0]), lines.actual))
+        return _Lines(table[:, 0] + self._farm.step / 2, *table[:, 1:].T)
 
     def _plot(self, lines: _Lines, size: tuple[int, int], *, outlines: bool = False, daily: bool = False) -> Plot:
         now, series, fan, timezone = self._snapshot.now, self._choice.series, self._fan(), self._farm.timezone
@@ -127,12 +124,6 @@ class TimelineChart:
     @property
     def _lead(self) -> str:
         return spell_duration(self._choice.horizon * self._farm.step)
-
-    def _awaited(self, times: Floats) -> Floats:
-        """The values of the newest steps, which have no outcome in the journal while they wait for another site."""
-        recent, step = self._snapshot.history[self._choice.row], self._farm.step_seconds
-        places = ((times - self._snapshot.now) // step).astype(int)
-        return np.where(places >= -len(recent), recent[places.clip(-len(recent), -1)], np.nan)
 
     def _fan(self) -> Fan | None:
         latest, row = self._snapshot.latest, self._choice.row

@@ -1,17 +1,22 @@
 """What the page shows and does in Chromium. The tests share a browser, and where they can a farm."""
 
+import re
 import time
+from contextlib import closing
 from functools import partial
 
+import numpy as np
 import pytest
 
-from tests.support.market import DAY_AHEAD, INTRADAY, at, market_config, plan
-from tests.support.monitors import named_config, random_forecasts, restored, store, store_market, watched
+from tests.support.market import DAY_AHEAD, INTRADAY, Drive, at, market_config, plan
+from tests.support.monitors import named_config, random_forecasts, readouts, restored, store, store_market, watched
 from windcast.config.http import HttpConfig
-from windcast.core.records import Problem
+from windcast.core.records import Delivery, Problem, Step
+from windcast.core.signals import COLUMN
 from windcast.core.status import RejectedMessage
 from windcast.engine.forecasts import Issue
 from windcast.simulation import simulated_config
+from windcast.store.journal import Journal
 from windcast.web import serve_http
 
 pytestmark = pytest.mark.system
@@ -215,3 +220,34 @@ def test_contrast_meets_wcag_aa(chromium, open_page, market, dark):
             page.evaluate("document.getElementById('lost').hidden = false")
             assert chromium.poor_contrast(page) == []
     status.problems, status.problem = (), None
+
+
+def test_after_a_restart_steps_that_wait_for_a_site_are_drawn_and_values_are_not_clipped(open_page, tmp_path):
+    config = store(market_config(), tmp_path, [])
+    drive, start = Drive(config), at("2024-03-01T00:00")
+    with closing(Journal(config)) as journal:
+        for number in range(9):
+            power = np.array([1080, -12] if number < 3 else [1000 + number, np.nan])
+            values = np.full((2, len(COLUMN)), np.nan)
+            values[:, COLUMN["power"]], values[:, COLUMN["partial"]] = power, 0 * power
+            step = Step(start + 600 * number, values)
+            journal.history.add(Delivery(step.start + 600, [step]))
+            forecasts = drive.wind.advance(step)
+            journal.issued.add(Issue(forecasts, time.time()))
+            if number < 3:
+                journal.issued.add_outcome(forecasts)
+        journal.commit()
+    with serve_http(ANY_PORT, [restored(config)[0]]) as url, open_page(f"{url}?site=A") as page:
+        measured = [1080] * 3 + list(range(1003, 1009))
+        shown = [
+            lines["measured"] for lines in readouts(page.request.get(page.url).text()).values() if "measured" in lines
+        ]
+        assert shown == [f"{value:,} kW" for value in measured]
+        heights = re.findall(r",([\d.]+)", page.get_attribute("#series .line.actual", "d"))
+        assert float(heights[0]) == 0 < float(heights[3])
+        assert page.inner_text(".now b") == "1,008"
+        assert page.locator(".tile[data-key=A] path").get_attribute("d").count(",") == 9
+        rows = page.request.get(f"{url}api/history?site=A&horizon=1").json()
+        assert [(row["actual"], row["measured"]) for row in rows] == [(1000, value) for value in measured]
+        for site, first in (("B", -12), ("total", 1068)):
+            assert page.request.get(f"{url}api/history?site={site}&horizon=1").json()[0]["measured"] == first
