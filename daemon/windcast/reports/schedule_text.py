@@ -3,21 +3,29 @@
 from collections.abc import Sequence
 
 from windcast.reports.score_text import UNDEFINED, Sheet, laid_out, percent
-from windcast.scoring.schedules import ScheduleScores
+from windcast.scoring.schedules import Comparison, ScheduleScores
 
 
-def schedule_sheets(scores: Sequence[ScheduleScores]) -> tuple[Sheet, Sheet]:
-    """The errors of the mean, in percent of capacity, and then the scores of the distribution."""
+def schedule_sheets(scores: Sequence[ScheduleScores]) -> list[Sheet]:
+    """The errors of the mean in percent of capacity, the same beside other forecasts, and the distribution's scores."""
     by_month = any(one.month for one in scores)
-    names = ["schedule", "site", *["month"] * by_month]
-    labels = [[one.name, one.site, *[one.month or "all"] * by_month] for one in scores]
 
-    def sheet(rows: Sequence[dict[str, str]]) -> Sheet:
-        columns = list(dict.fromkeys(column for row in rows for column in row))
-        cells = [[row.get(column, UNDEFINED) for column in columns] for row in rows]
-        return Sheet([*names, *columns], [[*label, *row] for label, row in zip(labels, cells, strict=True)], len(names))
+    def sheet(rows: Sequence[tuple[ScheduleScores, dict[str, str]]]) -> Sheet:
+        names = ["schedule", "site", *["month"] * by_month]
+        columns = list(dict.fromkeys(column for _, cells in rows for column in cells))
+        lines = [
+            [one.name, one.site, *[one.month or "all"] * by_month, *(cells.get(name, UNDEFINED) for name in columns)]
+            for one, cells in rows
+        ]
+        return Sheet([*names, *columns], lines, len(names))
 
-    return sheet([_point_cells(one) for one in scores]), sheet([_distribution_cells(one) for one in scores])
+    pairs = [(one, other) for one in scores for other in one.comparisons()]
+    rivals = sorted({other.name for _, other in pairs}, key=lambda name: (name != "provider", name))
+    return [
+        sheet([(one, _point_cells(one)) for one in scores]),
+        *(sheet([(one, _comparison_cells(other)) for one, other in pairs if other.name == name]) for name in rivals),
+        sheet([(one, _distribution_cells(one)) for one in scores]),
+    ]
 
 
 def schedules_as_text(scores: Sequence[ScheduleScores]) -> str:
@@ -26,10 +34,12 @@ def schedules_as_text(scores: Sequence[ScheduleScores]) -> str:
 
 def _point_cells(scores: ScheduleScores) -> dict[str, str]:
     cells = {"periods": f"{scores.periods:,}", "MAE": _error(scores.mae), "RMSE": _error(scores.rmse)}
-    cells |= {"bias": _error(scores.bias, "+"), f"{scores.reference} RMSE": _error(scores.reference_rmse)}
-    if scores.provider_rmse is not None:
-        cells |= {"provider RMSE": _error(scores.provider_rmse), "gain": percent(scores.provider_gain, "+")}
-    return cells
+    return cells | {"bias": _error(scores.bias, "+")}
+
+
+def _comparison_cells(other: Comparison) -> dict[str, str]:
+    cells = {"shared periods": f"{other.periods:,}", "RMSE": _error(other.own_rmse)}
+    return cells | {f"{other.name} RMSE": _error(other.rmse), "gain": percent(other.gain, "+")}
 
 
 def _distribution_cells(scores: ScheduleScores) -> dict[str, str]:

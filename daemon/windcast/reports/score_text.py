@@ -95,7 +95,11 @@ def _point_cells(row: Row, group: Group) -> list[tuple[str, str]]:
 
 def _provider_cells(row: Row, group: Group) -> list[tuple[str, str]]:
     provider = row.scores.provider
+    # The provider may cover fewer pairs, so windcast's error on those stands beside its own.
+    own = provider.rmse * (1 - provider.rmse_skill) if provider and provider.rmse_skill is not None else None
     return [
+        ("shared pairs", f"{provider.pairs if provider else 0:,}"),
+        ("RMSE there", UNDEFINED if own is None else _error(own, group)),
         ("provider RMSE", _error(provider.rmse, group) if provider else UNDEFINED),
         ("gain", percent(provider.rmse_skill if provider else None, "+")),
     ]

@@ -19,6 +19,19 @@ MonthKey = tuple[str, str, str]
 """The schedule's name, its site, and the local month in which it begins."""
 
 
+class Comparison(NamedTuple):
+    """A schedule beside another forecast, over the periods that both cover."""
+
+    name: str
+    periods: int
+    own_rmse: float
+    rmse: float
+
+    @property
+    def gain(self) -> float | None:
+        return 1 - self.own_rmse / self.rmse if self.rmse else None
+
+
 class ScheduleScores(NamedTuple):
     """Errors are shares of capacity, and None is undefined."""
 
@@ -45,6 +58,19 @@ class ScheduleScores(NamedTuple):
     provider_rmse: float | None
     provider_gain: float | None
     """By how much the RMSE is below the provider's, over the periods that it covers."""
+    reference_periods: int
+    rmse_beside_reference: float | None
+    """The schedule's own, over those periods."""
+    provider_periods: int
+    rmse_beside_provider: float | None
+
+    def comparisons(self) -> list[Comparison]:
+        """With the reference and then the provider, where they have periods."""
+        both = (
+            (self.reference, self.reference_periods, self.rmse_beside_reference, self.reference_rmse),
+            ("provider", self.provider_periods, self.rmse_beside_provider, self.provider_rmse),
+        )
+        return [Comparison(name, periods, own or 0.0, theirs or 0.0) for name, periods, own, theirs in both if periods]
 
 
 class ScheduleScorer:
@@ -131,4 +157,8 @@ def _scores(name: str, site: str, month: str | None, reference: str, sums: Sched
         provider_mae=means.get("provider absolute"),
         provider_rmse=theirs,
         provider_gain=1 - ours / theirs if ours is not None and theirs else None,
+        reference_periods=int(sums.get("reference ours", (0, 0))[1]),
+        rmse_beside_reference=root("reference ours"),
+        provider_periods=int(sums.get("provider ours", (0, 0))[1]),
+        rmse_beside_provider=ours,
     )

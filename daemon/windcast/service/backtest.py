@@ -19,7 +19,7 @@ from windcast.market.schedule import Schedule
 from windcast.model.farm_model import Event, FarmModel
 from windcast.reports.destination import refuse_overwriting, writing
 from windcast.reports.forecast_file import ForecastWriter
-from windcast.reports.report import Report
+from windcast.reports.report import Report, Sources
 from windcast.reports.schedule_file import ScheduleWriter, score_rows
 from windcast.reports.score_file import encode_scores
 from windcast.scoring.ledger import Ledger, Settled
@@ -127,7 +127,7 @@ def run_backtest(
         if scores:
             write[scores](encode_scores(table, scores))
         if report and reporter:
-            page = reporter.render(table, [path.name for path in (*telemetry, *weather)], notes, of_schedules)
+            page = reporter.render(table, Sources(telemetry, weather, plans), notes, of_schedules)
             write[report](page.encode(errors="replace"))
     return Backtest(table, steps, first, last, notes, of_schedules)
 

@@ -9,7 +9,7 @@ from tests.support.market import DAY_AHEAD, INTRADAY, Drive, at, market_config
 from windcast.core.records import Step
 from windcast.core.signals import COLUMN, SIGNALS
 from windcast.engine.forecasts import FLAGS
-from windcast.reports.report import Report
+from windcast.reports.report import Report, Sources
 from windcast.reports.report.excerpt import Excerpt
 from windcast.reports.report.quality import CURVE_SHARES, CURVE_SPEEDS, Quality
 from windcast.reports.report.schedule_days import DAYS_SHOWN
@@ -92,12 +92,12 @@ def test_every_flag_is_drawn_and_explained():
         one.flags[0] = 1 << bit
         report.add_step(Step(one.origin, np.full((3, len(SIGNALS)), 5.0 + bit)))
     in_blocks(forecasts, report.add_block)
-    page = report.render(Scorer(config).table(), [], ["<a note>"])
+    page = report.render(Scorer(config).table(), Sources(), ["<a note>"])
     assert "<li>&lt;a note&gt;</li>" in page
     for flag in FLAGS:
         assert f'<path class="dots flag-{flag}"' in page
         assert re.search(rf"\.flag-{flag} {{ color", page)
-        assert re.search(rf"<b>{flag.replace('_', ' ').capitalize()}</b>: \w+", page)
+        assert re.search(rf'</i>{flag.replace("_", " ")}\s*<p class="note">\w+', page)
 
 
 def test_schedules_are_drawn_for_their_last_days_and_scored_by_month():
@@ -109,7 +109,7 @@ def test_schedules_are_drawn_for_their_last_days_and_scored_by_month():
         settled = schedule._replace(actual=schedule.point - 200)
         report.add_schedule(settled)
         scorer.add(settled)
-    page = report.render(Scorer(config).table(), [], [], scorer.scores(by_month=True))
+    page = report.render(Scorer(config).table(), Sources(), [], scorer.scores(by_month=True))
     daily, rolling, scores = page.split('<section id="schedules">')[1].split("</figure>")[:3]
     assert "&lt;day&gt;" in daily
     assert re.search(r'class="line actual" d="(.*?)"', daily)[1].count("M") == DAYS_SHOWN
@@ -136,12 +136,12 @@ def test_names_are_escaped_and_nothing_is_fetched(marked_up):
     assert not re.search(r"<script|https?:|url\(|@import", page)
 
 
-def test_skill_over_time_leads_and_the_specialists_scores_follow_in_the_details(marked_up):
+def test_skill_over_time_comes_early_and_the_specialists_scores_follow_in_the_details(marked_up):
     path, result = marked_up
     before, details = path.read_text().split('<section id="details">')
     assert all(name in details and name not in before for name in ("PINAW", "CWC", "Brier"))
     assert "bid for total, against what was measured" in before
-    over_time = before.split('<section id="over-time">')[1].split('<section id="schedules">')[0]
+    over_time = before.split('<section id="over-time">')[1].split("</section>")[0]
     scores = next(row.scores for row in result.scores.rows() if (row.signal, row.site) == ("power", "total"))
     assert f"Mar 2024</td><td>{scores.pairs}</td>" in over_time
     assert f"{scores.rmse_skill:+.1%}" in over_time
@@ -150,15 +150,16 @@ def test_skill_over_time_leads_and_the_specialists_scores_follow_in_the_details(
 @pytest.mark.system
 @pytest.mark.parametrize(("width", "dark"), [(1280, False), (390, True)])
 def test_in_a_browser(marked_up, width, dark):
-    from tests.support.browser import open_page
+    from tests.support.browser import open_page, poor_contrast
 
     path, result = marked_up
     with open_page(path.as_uri(), width=width, dark=dark) as page:
         assert page.title() == f"{MARKUP}: windcast backtest"
         assert page.locator("h1").inner_text() == MARKUP
-        assert page.locator("#quality td").first.inner_text() == MARKUP
+        assert page.locator("#readings td").first.inner_text() == MARKUP
         assert page.locator("img, script").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") == width
+        assert poor_contrast(page) == []
         for link in page.locator("nav a").all():
             assert page.locator(link.get_attribute("href")).count() == 1
 

@@ -25,6 +25,7 @@ class Quality:
         self._step = config.farm.step_seconds
         self.first = self.last = 0
         self.present = np.zeros(len(self.series), np.int64)
+        self.trusted = np.zeros(len(self.series), np.int64)
         self.flagged = np.zeros((len(self.series), len(FLAGS)), np.int64)
         self.signals = np.zeros(len(SIGNALS), np.int64)
         """By signal, the steps of any site with a value."""
@@ -54,6 +55,7 @@ class Quality:
         self._longest_gap = np.maximum(self._longest_gap, (origins - last_seen[:-1] - self._step).max(axis=0))
         self._last_seen = last_seen[-1]
         self.present += seen.sum(axis=0)
+        self.trusted += block.observed[:, self._rows].sum(axis=0)
         self.signals += np.isfinite(values).sum(axis=(0, 1))
         bits = flags[..., None] >> np.arange(len(FLAGS)) & 1
         self.flagged += bits.sum(axis=0)
