@@ -193,6 +193,6 @@ def test_weather_that_was_dropped_is_a_problem_for_a_day(tmp_path, monkeypatch):
 
 def test_a_run_of_zeros_is_a_problem(tmp_path):
     config = farm_config(tmp_path, 1, step="1h")
-    zeros = [point._replace(values={"wind_speed": 0.0}, source="icon") for point in run_of(30)]
-    said = weather_problems(config, messages_of(config, [], run_of(30) + zeros), 3)
-    assert ["'icon' sent zeros" in message for message in said] == [True] * 3
+    zeros = [point._replace(values={"wind_speed": 0.0}) for point in run_of(30)]
+    said = weather_problems(config, messages_of(config, [], zeros), 3)
+    assert ["sent zeros for its run" in message for message in said] == [True] * 3

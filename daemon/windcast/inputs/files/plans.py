@@ -1,5 +1,6 @@
 """Plans from tables."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import product
@@ -9,7 +10,7 @@ from windcast.config import Config
 from windcast.config.files import FilesConfig
 from windcast.core.errors import InputError
 from windcast.core.records import TOTAL, Plan
-from windcast.core.spreadsheet import as_text
+from windcast.core.spreadsheet import from_text
 from windcast.core.units import conversion
 from windcast.inputs.files import vocabulary
 from windcast.inputs.files.columns.signals import stated_unit
@@ -20,7 +21,7 @@ from windcast.inputs.files.notes import Notes, listed, quoted
 from windcast.inputs.files.numbers import WORDS, StoredNumber, read_number
 from windcast.inputs.files.readers import parse_time
 from windcast.inputs.files.tables.formats import Formats
-from windcast.inputs.files.tables.header import NoRowsError
+from windcast.inputs.files.tables.header import NoRowsError, NoTableError
 from windcast.inputs.files.tables.table import Column, Table
 from windcast.inputs.files.times.order import DateEvidence
 from windcast.inputs.files.units import SHARES
@@ -36,11 +37,10 @@ def read_plan_rows(config: Config, paths: Sequence[Path]) -> list[tuple[str, Pla
     # The keys about lines, sheets and separators are the telemetry's.
     plain, rows = config.model_copy(update={"files": FilesConfig(sites=config.files.sites)}), list[tuple[str, Plan]]()
     with Formats() as formats:
-        for _, open_table in (found for path in paths for found in formats.tables(path, plain)):
-            with suppress(NoRowsError):
-                table = open_table()
-                rows += _rows(config, table)
-                rows += [row for _, open_below in table.below for row in _rows(config, open_below())]
+        for origin, open_table in (found for path in paths for found in formats.tables(path, plain)):
+            with suppress(NoTableError if origin.optional else NoRowsError):
+                top = open_table()
+                rows += [row for table in (top, *(below() for _, below in top.below)) for row in _rows(config, table)]
     return sorted(rows, key=lambda row: row[1].issued)
 
 
@@ -68,6 +68,7 @@ def _rows(config: Config, table: Table) -> Iterator[tuple[str, Plan]]:
         dates.add(table.label, block.lines, block.cells[roles[role]])
     order = dates.order() if dates.proven else config.files.date_order
     _, zone = zone_in(*table.named(roles[role] for role in _TIMES)) or ("", config.farm.timezone)
+    ids = Counter(cell.strip() for block in blocks for cell in block.cells[roles["id"]])
     values = {role: roles[role] for role in _VALUES if role in roles}
     marks = decimal_marks(table, list(values.values()), [], FilesConfig() if table.separator == "," else config.files)
 
@@ -82,7 +83,9 @@ def _rows(config: Config, table: Table) -> Iterator[tuple[str, Plan]]:
                 raise BadPlanError(f"column {quoted(table.headings[at])} is unknown; is it available or power_limit?")
         label, site = row[roles["site"]], sites.named(row[roles["site"]])
         name = (label.lower() if label.lower() == TOTAL else label) or None if site is None else sites.names[site]
-        plan_id = row[roles["id"]][1:] if as_text(row[roles["id"]][1:]) == row[roles["id"]] else row[roles["id"]]
+        if start and set(found.values()) == {None} and ids[row[roles["id"]]] == 1:
+            raise BadPlanError("it gives neither available nor power_limit; to cancel a plan, leave `from` empty too")
+        plan_id = from_text(row[roles["id"]]).replace("\u00a0", " ")
         return checked_plan(
             config, issued, plan_id, name, (start, end), (found.get("available"), found.get("power_limit"))
         )

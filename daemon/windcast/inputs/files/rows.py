@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from windcast.config import Config
 from windcast.core.errors import InputError
-from windcast.core.spreadsheet import as_text
+from windcast.core.spreadsheet import from_text
 from windcast.core.stamps import Stamp
 from windcast.core.units import POWER_UNITS
 from windcast.inputs.files.columns.plan import TablePlan
@@ -145,8 +145,9 @@ class RowReader:
         return rows if keep.all() else rows_at(rows, keep)
 
     def _source(self, name: str) -> int:
-        name = name.strip()
-        return self.sources.setdefault(name[1:] if name == as_text(name[1:]) else name, len(self.sources))
+        name = from_text(name.strip())
+        same = (known for known in self.sources if known.lower() == name.lower() and not self._table.is_export)
+        return self.sources.setdefault(next(same, name), len(self.sources))
 
     def _unit(self, name: str) -> int:
         name = name.strip() or self._config.farm.unit

@@ -15,7 +15,7 @@ from windcast.inputs.files import physics
 from windcast.inputs.files.columns.dimensions import unknown_dimension
 from windcast.inputs.files.columns.plan import TablePlan, plan_tables
 from windcast.inputs.files.columns.signals import Chooser
-from windcast.inputs.files.columns.sites import WHOLE_FARM, in_file_names
+from windcast.inputs.files.columns.sites import WHOLE_FARM, Sites, in_file_names
 from windcast.inputs.files.doubts import doubt_values
 from windcast.inputs.files.notes import Notes, listed
 from windcast.inputs.files.overview import Overview
@@ -74,7 +74,8 @@ def weather_in(
     plans = plan_tables(formats, paths, config, Chooser(config.files.weather_columns), notes)
     loaded = load(plans, config, True, trial := deepcopy(notes))
     if loaded.clashes and len(plans) > 1:
-        names = in_file_names([plan.frame.table.origin.names for plan in plans])
+        sites = Sites(config)
+        names = in_file_names([tuple(map(sites.unmentioned, plan.frame.table.origin.names)) for plan in plans])
         for plan, name in zip(plans, names, strict=True):
             plan.series = [one._replace(source=f"{name} {one.source}".strip()) for one in plan.series]
         loaded = load(plans, config, True, trial := notes)

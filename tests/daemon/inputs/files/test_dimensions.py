@@ -50,6 +50,12 @@ def test_a_file_for_each_model(tmp_path, name):
     assert firsts(read_weather(config(), paths)) == {"icon": WIND[0], "gfs": WIND[0] + 1}
 
 
+def test_a_file_for_each_model_and_site(tmp_path):
+    names = [(model, site) for model in ("icon", "gfs") for site in ("T1", "T2")]
+    paths = [write(tmp_path, table(RUNS | {"ws": WIND + at}), "{}_{}.csv".format(*x)) for at, x in enumerate(names)]
+    assert {(point.source, point.site) for point in read_weather(config(), paths)} == set(names)
+
+
 def test_an_unknown_dimension_is_named(tmp_path):
     cells = TWICE | {"cell": np.repeat([17, 18], 144), "gust": np.r_[NOISE, WIND]}
     assert offered(weather, tmp_path, cells)[0] == ["cell"]

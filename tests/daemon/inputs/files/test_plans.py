@@ -47,6 +47,8 @@ def test_a_share_in_percent_and_a_file_with_no_plans(tmp_path):
         (f"issued,id,site,from,to,Deckel\n{TIMES},300\n", 'it has .*"Deckel", and none is known as "available"'),
         (f"{HEADINGS}{TIMES},,300\n{TIMES},,300\n{TIMES},0,5,300\n", r"more cells .*line 4"),
         (f"{HEADINGS}01/02/2021,a,T1,03/04/2021,,0,\n", "not a clear time"),
+        (f"{HEADINGS}{TIMES},,\n", "neither available nor power_limit"),
+        ("", "is empty"),
     ],
 )
 def test_what_is_not_understood_refuses_the_file(tmp_path, content, cause):

@@ -48,6 +48,10 @@ def test_two_powers_that_may_not_be_sites_are_asked_about(tmp_path, headings):
     assert offered(wide, tmp_path, dict(zip(headings, (POWER, OTHER), strict=True)))[1:] == [*headings]
 
 
+def test_a_day_ahead_price_is_no_lead(tmp_path):
+    assert wide(tmp_path, {"power": POWER, "Day ahead price": [40, 50]}).first == {"power": POWER[0]}
+
+
 def test_turbines_called_p_are_not_quantiles(tmp_path):
     draft = wide(tmp_path, {f"P{number} power": POWER + number for number in (9, 10, 11, 90)})
     assert draft.config.site_names == ("P9", "P10", "P11", "P90")

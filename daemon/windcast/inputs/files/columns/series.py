@@ -39,7 +39,9 @@ def find_series(frame: Frame, sites: Sites, chooser: Chooser) -> list[SiteColumn
 
 def _by_lead_and_model(site: int | None, candidates: list[Candidate], chooser: Chooser) -> list[SiteColumns]:
     """Empty unless the headings of a weather file name several. What names no model is for them all."""
-    winds = {model_of(c) for c in candidates if chooser.forecast and {"wind_speed", "wind_u"} & chooser.fits(c).keys()}
+    if not chooser.forecast:
+        return []
+    winds = {model_of(c) for c in candidates if {"wind_speed", "wind_u"} & chooser.fits(c).keys()}
     models = winds if len(winds - {""}) > 1 else set()
     groups: dict[tuple[float | None, str], list[Candidate]] = {}
     for c in candidates:

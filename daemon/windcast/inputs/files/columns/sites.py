@@ -93,3 +93,7 @@ class Sites:
             if found:
                 return found[0] if len({mention.site for mention in found}) == 1 else None
         return None
+
+    def unmentioned(self, text: str) -> str:
+        mention = self.mentioned(text)
+        return text[: mention.start] + text[mention.end :] if mention else text

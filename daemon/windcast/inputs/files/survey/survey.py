@@ -12,7 +12,7 @@ from windcast.config.root import MAX_SITES
 from windcast.core.errors import InputError
 from windcast.core.records import TOTAL
 from windcast.core.spelling import printable
-from windcast.core.spreadsheet import as_text
+from windcast.core.spreadsheet import from_text
 from windcast.inputs.files import physics, vocabulary
 from windcast.inputs.files.columns.checks import starts_runs
 from windcast.inputs.files.columns.dimensions import ask_sites
@@ -173,7 +173,7 @@ def _labels(frame: Frame, chooser: Chooser, draft: Draft) -> list[str]:
 
 
 def _add_site(draft: Draft, label: str, doubt: str = "") -> None:
-    name = draft.aliases.values.get(label) or (label[1:] if as_text(label[1:]) == label != "" else label)
+    name = draft.aliases.values.get(label) or from_text(label)
     name = printable(" ".join(name.split()) if not name.isprintable() else name)[:MAX_NAME_LENGTH].strip()
     name = "plant" if name == TOTAL else name
     if key(name) != key(label):

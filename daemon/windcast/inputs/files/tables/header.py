@@ -25,7 +25,7 @@ class NoTableError(InputError):
 
 
 class NoRowsError(NoTableError):
-    """Nor is there anything but a row of headings."""
+    """There are headings, and nothing else."""
 
 
 class Header(NamedTuple):
@@ -73,7 +73,9 @@ def find_header(rows: list[Row], label: str, header_line: int | None) -> Header:
     run = data_run(rows[header_line or 0 :])
     if not run:
         reason = "has no rows of data: none has a time and a number" if any(map(_filled, rows)) else "is empty"
-        raise (NoRowsError if sum(map(bool, map(_filled, rows))) <= 1 else NoTableError)(f"{label} {reason}")
+        first, *others = [" ".join(row) for row in rows if _filled(row)] or [""]
+        headed = not others and (vocabulary.TIME | vocabulary.ISSUED) & words_of(first)
+        raise (NoRowsError if headed else NoTableError)(f"{label} {reason}")
     run = range(run.start + (header_line or 0), run.stop + (header_line or 0))
     if header_line is None and (stop := _end_of_short_table(rows[: run.start])):
         return find_header(rows[:stop], label, None)
