@@ -12,10 +12,12 @@ from paho.mqtt.client import Client
 from paho.mqtt.reasoncodes import ReasonCode
 
 from windcast.mqtt.outbox import Outbox
+from windcast.mqtt.subscriptions import Subscriptions
 
 MAX_INBOX_MESSAGES = 100_000
 MAX_INBOX_BYTES = 64 << 20
 _BURST = 500
+_QUIET_SECONDS = 0.5
 
 
 class Message(NamedTuple):
@@ -63,23 +65,19 @@ class Inbox:
 class Connection:
     """Each has a paho client of its own: nothing that was queued or numbered for an old one can reach a new one."""
 
-    def __init__(self, client: Client, outbox: Outbox) -> None:
-        self.client, self.outbox = client, outbox
-        self._opened = time.monotonic()
+    def __init__(self, client: Client, outbox: Outbox, subscriptions: Subscriptions) -> None:
+        self.client, self.outbox, self.subscriptions = client, outbox, subscriptions
+        self._opened = self._heard = time.monotonic()
         self.accepted = False
         self.resumed = False
         """The broker had kept the session."""
         self.subscribed = False
-        self.asked: dict[int, str] = {}
-        """The filters that the broker has yet to answer, by packet id."""
-        self.granted: dict[str, ReasonCode] = {}
+        self.said_online = False
         self.unacknowledged = 0
         """Messages that were received, and that the service has not finished with."""
         self.reason: ReasonCode | None = None
         """Why the connection was refused or ended, where that is known."""
         self.remark = ""
-        self.stalled = False
-        """The daemon ended it, as the broker had stopped confirming."""
 
     @property
     def age(self) -> float:
@@ -88,6 +86,11 @@ class Connection:
     @property
     def unconfirmed(self) -> set[int]:
         return self.outbox.unconfirmed
+
+    @property
+    def stalled(self) -> bool:
+        """The broker has stopped confirming. While messages pour in, its answers may only be queued behind them."""
+        return self.outbox.is_stalled and time.monotonic() - self._heard > _QUIET_SECONDS
 
     def exchange(self, inbox: Inbox, timeout: float) -> None:
         """Wait up to `timeout` for the socket, then read and write what can be."""
@@ -105,7 +108,11 @@ class Connection:
                 before = len(inbox)
                 if client.loop_read() or len(inbox) == before or inbox.full:
                     break
+                self._heard = time.monotonic()
+        if inbox.full:
+            self._heard = time.monotonic()
         if self.accepted:
+            self.subscriptions.send(time.monotonic(), self.outbox.terms.qos)
             self.outbox.send()
         if client.want_write():
             client.loop_write()

@@ -20,21 +20,32 @@ _ADVICE = {
     0x8F: "check [mqtt] prefix and the topics of [[inputs]]",
     0x90: "check [mqtt] prefix and the names of the farm and its sites",
     0x95: "cut [farm] horizons or quantiles, or raise the broker's packet size",
-    0x96: "raise the broker's limit on messages a second",
-    0x97: "raise the broker's quota",
+    0x96: "set [mqtt] max_rate to the broker's limit on messages a second",
+    0x97: "raise the broker's quota, or set [mqtt] max_rate",
     0x9A: "allow retained messages there, or set [mqtt] retain = false",
     0x9B: "allow QoS 1 there, or set [mqtt] qos = 0",
     0x9C: "check [mqtt] host",
     0x9D: "check [mqtt] host",
+    0x9F: "the broker limits connections a second; check whether another client has the same [mqtt] client_id",
     0xA2: "allow wildcard subscriptions there",
 }
+# OpenSSL's codes for what only strict checking of X.509 rejects. Python asks for that from 3.13 on.
+_STRICT_CODES = range(78, 95)
+_STRICT_CURE = (
+    "Python 3.13 and newer check certificates strictly. Issue the authority's certificate again with the same key and "
+    "name, adding `-addext keyUsage=critical,keyCertSign,cRLSign -addext basicConstraints=critical,CA:TRUE` to "
+    "`openssl req -x509`, and give it as [mqtt] ca_file. The broker's own needs authorityKeyIdentifier=keyid"
+)
+
+DROPPED = "the broker drops messages, which are sent again; set [mqtt] max_rate to its limit on messages a second"
 
 
 def explain_failure(mqtt: MqttConfig, cause: Exception | ReasonCode | None) -> str:
     """For a connection that was not accepted. None stands for a broker that hung up, or said nothing."""
     broker = _broker(mqtt)
     if isinstance(cause, ssl.SSLCertVerificationError):
-        return f"the certificate of {broker} is not trusted: {cause.verify_message}; check [mqtt] ca_file and host"
+        advice = _STRICT_CURE if cause.verify_code in _STRICT_CODES else "check [mqtt] ca_file and host"
+        return f"the certificate of {broker} is not trusted: {cause.verify_message}; {advice}"
     if isinstance(cause, ssl.SSLError):
         return f"TLS with {broker} failed: {cause.reason or cause}; check [mqtt] port, alpn, cert_file and key_file"
     if isinstance(cause, WebsocketConnectionError):
@@ -67,7 +78,7 @@ def explain_stall(mqtt: MqttConfig) -> str:
 
 
 def explain_refused_filters(mqtt: MqttConfig, filters: list[str]) -> str:
-    advice = "the embedded broker allows no space in a topic" if mqtt.embedded else "check its access rules"
+    advice = "the embedded broker allows no space in a topic" if mqtt.embedded else "check its access rules and quotas"
     return f"the broker refused the subscription to {', '.join(filters)}; {advice}"
 
 

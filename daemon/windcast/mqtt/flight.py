@@ -1,7 +1,7 @@
 """The messages that were sent and await the broker's answer, and how to tell that none will come.
 
 A throttling broker drops messages without a word, and a dead link looks the same. A slow link must not be taken for
-either. As in TCP's tail loss probe (Cheng et al., 2021), time alone proves nothing: a message is lost once a later one
+either. As in TCP's tail loss probe, time alone proves nothing: a message is lost once a later one
 has been answered. If the answers stop, one message is repeated to draw an answer. If none comes, the link is dead.
 """
 
@@ -18,11 +18,11 @@ _Item = TypeVar("_Item")
 class Patience:
     """How many seconds an answer may take. It outlives connections, so that it can grow to fit a slow link."""
 
-    def __init__(self) -> None:
-        self.seconds = MIN_PATIENCE
+    def __init__(self, least: float = MIN_PATIENCE) -> None:
+        self.seconds = self._least = least
 
     def note_answer(self, waited: float) -> None:
-        self.seconds = min(MAX_PATIENCE, max(MIN_PATIENCE, 2 * waited, 0.9 * self.seconds))
+        self.seconds = min(MAX_PATIENCE, max(self._least, 2 * waited, 0.9 * self.seconds))
 
     def note_silence(self) -> None:
         self.seconds = min(MAX_PATIENCE, 2 * self.seconds)

@@ -4,7 +4,7 @@ import logging
 
 from windcast.config.mqtt import MqttConfig
 from windcast.mqtt.connection import Connection
-from windcast.mqtt.explain import explain_loss, explain_lowered_filters, explain_refused_filters, explain_stall
+from windcast.mqtt.explain import DROPPED, explain_loss, explain_lowered_filters, explain_refused_filters, explain_stall
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +21,7 @@ class LinkHealth:
         self.closing = False
         self._mqtt = mqtt
         self._brief = 0
+        self._has_dropped = False
         self._logged: list[str] = []
 
     @property
@@ -34,8 +35,13 @@ class LinkHealth:
             return problems
         outbox = connection.outbox
         limits = outbox.terms.shortfalls(self._mqtt) + outbox.troubles()
-        if lowered := [topic for topic, grant in connection.granted.items() if grant.value < outbox.terms.qos]:
+        if lowered := [
+            topic for topic, grant in connection.subscriptions.granted.items() if grant.value < outbox.terms.qos
+        ]:
             limits.append(explain_lowered_filters(lowered))
+        if outbox.lost and not self._has_dropped:
+            self._has_dropped = True
+            log.warning("%s", DROPPED)
         for text in limits:
             if text not in self._logged:
                 log.error("%s", text)
@@ -52,11 +58,12 @@ class LinkHealth:
             if connection.age <= BRIEF_SECONDS:
                 return
             self._brief = 0
-        if refused := [topic for topic, reason in connection.granted.items() if reason.is_failure]:
+        if refused := connection.subscriptions.refused:
             self.complain(explain_refused_filters(self._mqtt, refused))
-        else:
+        elif self.problem:
             self.problem = None
-            log.info("subscribed at %s:%d to %s", self._mqtt.host, self._mqtt.port, ", ".join(connection.granted))
+            granted = ", ".join(connection.subscriptions.granted)
+            log.info("subscribed at %s:%d to %s", self._mqtt.host, self._mqtt.port, granted)
 
     def note_lost(self, connection: Connection) -> None:
         # Sizes and reasons may vary from one loss to the next, and it is still one problem.

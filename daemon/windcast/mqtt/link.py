@@ -8,7 +8,7 @@ import logging
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessage
@@ -19,14 +19,17 @@ from windcast.core.errors import InputError
 from windcast.core.topics import Topics
 from windcast.mqtt.client import make_client, session_id
 from windcast.mqtt.connection import Connection, Inbox, Message
+from windcast.mqtt.dots import DottedNames
 from windcast.mqtt.explain import explain_failure
-from windcast.mqtt.flight import Patience
+from windcast.mqtt.flight import MAX_PATIENCE, Patience
 from windcast.mqtt.health import LinkHealth
 from windcast.mqtt.negotiation import Negotiator
 from windcast.mqtt.outbox import Outbox, Outgoing, Receipt
+from windcast.mqtt.pace import CONNECT_SECONDS
 from windcast.mqtt.payloads import OFFLINE, ONLINE
 from windcast.mqtt.retained import RetainedCopies
-from windcast.mqtt.session import BrokerSession
+from windcast.mqtt.session import BrokerSession, filters_for
+from windcast.mqtt.subscriptions import Subscriptions
 
 log = logging.getLogger(__name__)
 
@@ -39,22 +42,21 @@ class Link:
     def __init__(self, config: Config, subscriptions: Sequence[str]) -> None:
         self.inbox = Inbox()
         self.connection: Connection | None = None
-        self._mqtt, self._id, self.subscriptions = config.mqtt, session_id(config), subscriptions
+        self._mqtt, self._id = config.mqtt, session_id(config)
         self._topics = topics = Topics(config.mqtt.prefix, config.farm.name)
-        if config.mqtt.embedded:
-            # It keeps order only within a subscription, and weather must not fall behind the telemetry that needs it.
-            others = [topic for topic in subscriptions if not topic.startswith(f"{topics.root}/")]
-            self.subscriptions = [f"{topics.root}/#", *others]
-        self._session = BrokerSession(self.subscriptions)
+        self._dots = DottedNames(config, subscriptions)
+        self._session = BrokerSession(filters_for(config, subscriptions, self._dots.filters))
+        self.subscriptions = self._session.subscriptions
         self._negotiator = Negotiator(config.mqtt, topics)
         self._health = LinkHealth(config.mqtt)
         self._copies = RetainedCopies()
-        self._patience = Patience()
+        # The embedded broker drops nothing, but shares a busy box and a slow disk with the daemon.
+        self._patience = Patience(MAX_PATIENCE) if config.mqtt.embedded else Patience()
         self._receipts: list[Receipt] = []
         self._lock = threading.RLock()
         self._closing = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name=f"farm {config.farm.name}", daemon=True)
-        self._polled = 0.0
+        self._polled = self._next_connect = 0.0
         make_client(self._mqtt)  # A missing certificate or password file is for the user to hear of now.
 
     @property
@@ -153,9 +155,10 @@ class Link:
         return receipts
 
     def reply(self, topic: str, payload: bytes) -> None:
-        with self._writing() as connection, suppress(ValueError):
-            if connection:
-                connection.client.publish(topic, payload)
+        with self._writing() as connection:
+            if connection and connection.accepted and "+" not in topic and "#" not in topic:
+                connection.outbox.post(Outgoing(topic, payload, retain=False), at_most_once=True)
+                connection.outbox.send()
 
     @contextmanager
     def _writing(self) -> Iterator[Connection | None]:
@@ -175,10 +178,9 @@ class Link:
                 else:
                     if connection.client.socket() is None:
                         self._lose(connection)
-                    elif connection.outbox.is_stalled and not self.inbox.full:
-                        self._patience.note_silence()
-                        connection.stalled = True
+                    elif connection.stalled:
                         self._lose(connection)
+                        self._patience.note_silence()
                     else:
                         self._look_after(connection)
                 return
@@ -198,7 +200,7 @@ class Link:
         delay = 0.0
         while not self._closing.is_set():
             if (connection := self.connection) is None:
-                if not self._closing.wait(delay) and not self.inbox.full:
+                if not self._closing.wait(max(delay, self._next_connect - time.monotonic())) and not self.inbox.full:
                     self._connect()
                 delay = min(2 * delay + 0.25, MAX_RETRY_SECONDS)
                 continue
@@ -220,7 +222,8 @@ class Link:
                 patience=self._patience,
                 on_receipt=self._receipts.append,
             )
-            connection = Connection(client, outbox)
+            subscriptions = Subscriptions(client, self._session.filters, paced=not self._mqtt.embedded)
+            connection = Connection(client, outbox, subscriptions)
             client.user_data_set(connection)
             if terms.will:
                 client.will_set(self._topics.status, OFFLINE, terms.qos, terms.retain)
@@ -233,6 +236,7 @@ class Link:
         except (OSError, ValueError) as error:
             self._health.complain(explain_failure(self._mqtt, error))
         else:
+            self._next_connect = time.monotonic() + CONNECT_SECONDS
             with self._lock:
                 self.connection = connection
                 if self._closing.is_set():
@@ -242,6 +246,7 @@ class Link:
         self._drop(connection)
         gave_way = self._negotiator.learn(connection)
         if connection.accepted:
+            self._session.leave(connection)
             self._health.note_lost(connection)
         elif not gave_way:
             self._health.complain(explain_failure(self._mqtt, connection.reason))
@@ -262,21 +267,24 @@ class Link:
         self._session.join(connection)
 
     def _on_subscribe(self, _: Client, connection: Connection, sent: int, reasons: list[ReasonCode], __: Any) -> None:
-        connection.granted[connection.asked.pop(sent)] = reasons[0]
-        if connection.asked:
+        subscriptions = connection.subscriptions
+        if not subscriptions.answer(sent, reasons, time.monotonic()) or not subscriptions.answered:
             return
         connection.subscribed = True
         self._health.note_subscribed(connection)
-        if not all(reason.is_failure for reason in connection.granted.values()) and not self._closing.is_set():
-            self.publish(connection, [(self._topics.status, ONLINE, True)])
+        hears_something = len(subscriptions.refused) < len(subscriptions.granted)
+        if hears_something and not connection.said_online and not self._closing.is_set():
+            connection.said_online = True
+            connection.outbox.post(Outgoing(self._topics.status, ONLINE, retain=True))
 
     def _on_message(self, client: Client, connection: Connection, packet: MQTTMessage) -> None:
         try:
-            topic = packet.topic
+            topic = self._dots.restore(packet.topic)
         except UnicodeDecodeError:
             topic = "\ufffd"
         message = Message(topic, bytes(packet.payload), time.time(), packet.retain, packet.mid, packet.qos, connection)
-        if self._mqtt.embedded and self._topics.is_output(topic):
+        is_repeat = connection.subscriptions.is_repeat(topic, message.payload, retained=packet.retain)
+        if is_repeat or (self._mqtt.embedded and self._topics.is_output(topic)):
             client.ack(packet.mid, packet.qos)
         elif packet.retain and connection.resumed:
             # Unacknowledged it would stall the queue. After a crash, subscribing brings it again.

@@ -12,8 +12,9 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
+from windcast.mqtt.explain import DROPPED
 from windcast.mqtt.flight import Flight, Patience
-from windcast.mqtt.pace import Pace
+from windcast.mqtt.pace import MessagePace
 from windcast.mqtt.terms import BrokerTerms, packet_bytes, too_large
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,7 @@ class _Letter:
     is_forecast: bool
     id: int
     message: Outgoing = field(compare=False)
+    at_most_once: bool = field(default=False, compare=False)
     losses: int = field(default=0, compare=False)
 
 
@@ -69,14 +71,15 @@ class Outbox:
         self.skipped = 0
         """Messages that were too large to send."""
         self._client, self._forecast_topics, self._on_receipt, self._clock = client, forecast_topics, on_receipt, clock
-        self._pace = Pace(max_rate)
+        self.lost = 0
+        """Messages that the broker dropped without an answer."""
+        self._pace = MessagePace(max_rate)
         self._ids = count(1)
         self._owed: dict[int, None] = {}
         """The unconfirmed forecasts, oldest first."""
         self._ready: list[_Letter] = []
         """A heap."""
         self._flight: Flight[_Letter] = Flight(patience or Patience())
-        self._has_warned = False
         self._newest_retained: dict[str, int] = {}
         self._refused: dict[str, list[_Letter]] = {}
         """By topic, oldest first. The list is empty while its only message is being tried again."""
@@ -103,7 +106,7 @@ class Outbox:
     @property
     def is_stalled(self) -> bool:
         """The broker has stopped answering, and only a new connection can help."""
-        return self._flight.is_dead(self._clock())
+        return self.terms.qos > 0 and self._flight.is_dead(self._clock())
 
     def has_delivered(self, last: int) -> bool:
         """Whether the broker has every forecast up to this id."""
@@ -118,13 +121,13 @@ class Outbox:
                 "check its access rules and quotas"
             )
         if any(topic.startswith(prefix) for topic in self._ignored.values()):
-            troubles.append("the broker keeps dropping messages; set [mqtt] max_rate to its limit on messages a second")
+            troubles.append(DROPPED)
         return troubles
 
-    def post(self, message: Outgoing) -> int:
+    def post(self, message: Outgoing, *, at_most_once: bool = False) -> int:
         """Return the message's id. It is in `unconfirmed` until it has its receipt."""
         topic = message.topic
-        letter = _Letter(topic.startswith(self._forecast_topics), next(self._ids), message)
+        letter = _Letter(topic.startswith(self._forecast_topics), next(self._ids), message, at_most_once)
         self.unconfirmed.add(letter.id)
         if (size := packet_bytes(topic, len(message.payload))) > self.terms.packet_bytes:
             self._oversized.setdefault(topic, too_large(f"a message on {topic} has", size, self.terms.packet_bytes))
@@ -151,7 +154,7 @@ class Outbox:
                     heapq.heappush(self._ready, letters.pop(0))
         if lost := [letter for letter in self._flight.take_lost(now) if letter.id in self.unconfirmed]:
             self._send_again(lost)
-        if self._flight.wants_probe(now) and len(self._flight) < self.terms.in_flight:
+        if self._flight.wants_probe(now) and self._may_probe(now):
             self._publish(self._flight.items()[-1], now)
         while self._ready and len(self._flight) < self.terms.in_flight and self._pace.take(now):
             letter = heapq.heappop(self._ready)
@@ -172,6 +175,9 @@ class Outbox:
         self._refusal = str(reason)
         self._hold(letter)
 
+    def _may_probe(self, now: float) -> bool:
+        return self.terms.qos > 0 and len(self._flight) < self.terms.in_flight and self._pace.take(now)
+
     def _is_outdated(self, letter: _Letter) -> bool:
         return self._newest_retained.get(letter.message.topic, 0) > letter.id
 
@@ -180,10 +186,11 @@ class Outbox:
         # An older message must not replace the retained one.
         if retain := retain and not self._is_outdated(letter):
             self._newest_retained[topic] = letter.id
-        sent = self._client.publish(topic, payload, self.terms.qos, retain and self.terms.retain)
+        qos = 0 if letter.at_most_once else self.terms.qos
+        sent = self._client.publish(topic, payload, qos, retain and self.terms.retain)
         if sent.rc == MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:  # The packet id is still that of a lost message.
             heapq.heappush(self._ready, letter)
-        elif not self.terms.qos and not sent.rc and sent.is_published():
+        elif letter.at_most_once or (not qos and not sent.rc and sent.is_published()):
             self._accept(letter)  # At QoS 0 a message is done once it is written, which may be by now.
         else:
             self._flight.add(sent.mid, letter, now)
@@ -191,11 +198,7 @@ class Outbox:
     def _send_again(self, lost: list[_Letter]) -> None:
         if self._pace.rate > _MIN_RATE and any(letter.losses for letter in lost):
             self._pace.rate = max(_MIN_RATE, min(self._pace.rate, self.terms.in_flight) / 2)
-        if not self._has_warned:
-            self._has_warned = True
-            log.warning(
-                "the broker dropped messages, which are sent again; if it limits their rate, set [mqtt] max_rate"
-            )
+        self.lost += len(lost)
         for letter in lost:
             letter.losses += 1
             if letter.losses > 1:

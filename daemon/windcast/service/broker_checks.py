@@ -1,6 +1,7 @@
 """Tests of the broker, each with what to fix. They run under an id of their own, and tell subscribers nothing new."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Literal
 
 from windcast.config import Config
@@ -15,6 +16,7 @@ from windcast.service.checks import Finding
 
 _ECHO_SECONDS = 2.0
 _RETAINED_SECONDS = 0.5
+_NOT_AUTHORIZED = 0x87
 
 
 def check_broker(config: Config) -> Iterator[Finding]:
@@ -65,16 +67,28 @@ def _admits_without_will(config: Config) -> bool:
 
 
 class _RightsCheck:
-    """Mosquitto accepts any subscription and applies its rules in silence, so rights are tested by sending."""
+    """Mosquitto accepts any subscription and applies its rules in silence, so rights are tested by sending.
+
+    The tests share a connection until the broker hangs up, as some do on whatever they deny. Hosted brokers allow few
+    connections, and RabbitMQ refuses a message while it removes a subscriber to it that has just left.
+    """
 
     def __init__(self, config: Config, terms: BrokerTerms, *, speaks_five: bool) -> None:
         self._topics, self._terms = Topics(config.mqtt.prefix, config.farm.name), terms
         self._mqtt = config.mqtt.model_copy(update={"protocol": "5"}) if speaks_five else config.mqtt
         self._size = forecast_bytes(config)
+        self._dotted = [name for name in (config.mqtt.prefix, config.farm.name, *config.site_names) if "." in name]
         self._told = speaks_five and terms.qos > 0
         """Whether the broker says so when it refuses a message."""
+        self._visits = ExitStack()
+        self._visit: Visit | None = None
+        self._subscribed: set[str] = set()
 
     def findings(self) -> Iterator[Finding]:
+        with self._visits:
+            yield from self._findings()
+
+    def _findings(self) -> Iterator[Finding]:
         topics, root = self._topics, self._topics.root
         # Any status but the present one would be false, and an empty one might break a subscriber.
         if status := self._retained(topics.status):
@@ -93,6 +107,32 @@ class _RightsCheck:
                     "FAIL", f"the broker drops a message of a forecast's size, {self._size:,} bytes; {advice}"
                 )
         yield self._may_read()
+        if self._dotted and schedules.verdict == "ok":
+            yield from self._splits_at_dots(f"{root}/schedule/windcast.check")
+        if status:
+            yield from self._retains_for_wildcards()
+
+    def _splits_at_dots(self, topic: str) -> Iterator[Finding]:
+        if self._round_trip(topic, b"")[1] and all(each.topic != topic for each in self._connected().messages):
+            name = self._dotted[0]
+            yield Finding(
+                "note",
+                f"the broker takes a dot for a slash. The daemon allows for that, but other subscribers get {name} as "
+                f"{name.replace('.', '/')}, so they need # where they would have + for it",
+            )
+
+    def _retains_for_wildcards(self) -> Iterator[Finding]:
+        """The status is known to be retained and readable."""
+        visit = self._connected()
+        visit.messages.clear()
+        if visit.subscribe([f"{self._topics.root}/+"]):
+            return
+        if not visit.wait(lambda: any(message.retain for message in visit.messages), _ECHO_SECONDS) and visit.connected:
+            yield Finding(
+                "note",
+                "the broker gives no retained message to a filter with + or #. A new subscriber gets the latest "
+                "forecast or schedule only by its full topic, and the daemon gets no gateway's retained values",
+            )
 
     def _may_write(self, topic: str, payload: bytes, wanted: str, if_denied: Literal["FAIL", "note"]) -> Finding:
         through, taken = self._gets_through(topic, payload)
@@ -119,18 +159,39 @@ class _RightsCheck:
             "note", f"this user cannot send itself telemetry; --listen shows whether it may read {telemetry}, {others}"
         )
 
-    # Each test has its own connection, as some brokers hang up on whatever they deny.
+    def _connected(self) -> Visit:
+        if self._visit is None or not self._visit.connected:
+            self._visit = self._visits.enter_context(Visit(self._mqtt, self._terms))
+            self._subscribed.clear()
+        return self._visit
+
+    def _subscribed_to(self, topic: str) -> Visit:
+        """If the broker hangs up on the subscription, the visit is a new one without it."""
+        visit = self._connected()
+        visit.messages.clear()
+        if topic not in self._subscribed:
+            self._subscribed.add(topic)
+            visit.subscribe([topic])
+        return self._connected()
 
     def _retained(self, topic: str) -> bytes:
-        with Visit(self._mqtt, self._terms) as visit:
-            visit.subscribe([topic])
-            return bytes(visit.messages[-1].payload) if visit.wait(lambda: visit.messages, _RETAINED_SECONDS) else b""
+        visit = self._subscribed_to(topic)
+        payloads = visit.wait(lambda: _payloads(visit, topic), _RETAINED_SECONDS) and _payloads(visit, topic)
+        return payloads[-1] if payloads else b""
 
     def _round_trip(self, topic: str, payload: bytes) -> tuple[bool, bool]:
         """Whether the broker took the message, and whether it came back."""
-        with Visit(self._mqtt, self._terms) as visit:
-            visit.subscribe([topic])
+        visit = self._subscribed_to(topic)
+        answer = visit.publish(topic, payload)
+        if answer is not None and answer.is_failure and answer.value != _NOT_AUTHORIZED:
+            visit.wait(lambda: False, _RETAINED_SECONDS)  # Another run of `check` may just have left.
             answer = visit.publish(topic, payload)
-            if answer is None or answer.is_failure:
-                return False, False
-            return True, visit.wait(lambda: any(not message.retain for message in visit.messages), _ECHO_SECONDS)
+        if answer is None or answer.is_failure:
+            return False, False
+        return True, visit.wait(lambda: payload in _payloads(visit, topic, retained=False), _ECHO_SECONDS)
+
+
+def _payloads(visit: Visit, topic: str, *, retained: bool = True) -> list[bytes]:
+    """What has come on a topic, with or without the retained message."""
+    spellings = topic, topic.replace(".", "/")
+    return [bytes(each.payload) for each in visit.messages if each.topic in spellings and (retained or not each.retain)]

@@ -16,6 +16,7 @@ from windcast.core.topics import Topics
 from windcast.health.sample import FeedSample
 from windcast.inputs.messages import Decoder
 from windcast.inputs.messages.listen import print_decoded
+from windcast.mqtt.dots import DottedNames
 from windcast.mqtt.explain import explain_refused_filters
 from windcast.mqtt.payloads import ProblemPayload, ProblemsPayload
 from windcast.mqtt.visit import Visit
@@ -26,6 +27,7 @@ _TICK_SECONDS = 0.5
 def listen_in(config: Config, seconds: float, more_topics: list[str]) -> None:
     decoder, console = Decoder(config), Console()
     topics = Topics(config.mqtt.prefix, config.farm.name)
+    dots = DottedNames(config, [*decoder.subscriptions, *more_topics])
     count, heard, sample = 0, set(), FeedSample(config)
     listed: list[ProblemPayload] = []
     with Visit(config.mqtt) as visit, suppress(KeyboardInterrupt):
@@ -35,22 +37,22 @@ def listen_in(config: Config, seconds: float, more_topics: list[str]) -> None:
             raise InputError(f"--topic: {error}") from None
         if refused:
             raise WindcastError(explain_refused_filters(config.mqtt, refused))
-        visit.subscribe([topics.problems])
+        visit.subscribe([topics.problems, *dots.filters])
         print(f"\nListening for {seconds:g} s. Nothing is stored.", flush=True)
         for message in _messages(visit, seconds):
             if message is None:
                 if not (decoded := decoder.tick(time.time())):
                     continue
                 print_decoded(console, "(messages that waited)", b"", decoded)
-            elif message.topic == topics.problems:
+            elif (topic := dots.restore(message.topic)) == topics.problems:
                 with suppress(ValueError):
                     listed = ProblemsPayload.model_validate_json(message.payload).root
                 continue
-            elif topics.is_output(message.topic):
+            elif topics.is_output(topic):
                 continue
             else:
-                decoded = decoder.decode(message.topic, bytes(message.payload), time.time(), message.retain)
-                print_decoded(console, message.topic, bytes(message.payload), decoded)
+                decoded = decoder.decode(topic, bytes(message.payload), time.time(), message.retain)
+                print_decoded(console, topic, bytes(message.payload), decoded)
                 count += 1
             for reply in decoded.replies:
                 visit.publish(*reply, qos=0)
