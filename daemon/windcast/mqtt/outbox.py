@@ -15,7 +15,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from windcast.mqtt.explain import DROPPED
 from windcast.mqtt.flight import Flight, Patience
 from windcast.mqtt.pace import MessagePace
-from windcast.mqtt.terms import BrokerTerms, packet_bytes, too_large
+from windcast.mqtt.terms import MAX_IN_FLIGHT, BrokerTerms, packet_bytes, too_large
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +46,7 @@ class _Letter:
     id: int
     message: Outgoing = field(compare=False)
     at_most_once: bool = field(default=False, compare=False)
+    sent_at_rate: float = field(default=0.0, compare=False)
     losses: int = field(default=0, compare=False)
 
 
@@ -74,6 +75,7 @@ class Outbox:
         self.lost = 0
         """Messages that the broker dropped without an answer."""
         self._pace = MessagePace(max_rate)
+        self._max_rate = self._pace.rate
         self._ids = count(1)
         self._owed: dict[int, None] = {}
         """The unconfirmed forecasts, oldest first."""
@@ -193,11 +195,13 @@ class Outbox:
         elif letter.at_most_once or (not qos and not sent.rc and sent.is_published()):
             self._accept(letter)  # At QoS 0 a message is done once it is written, which may be by now.
         else:
+            letter.sent_at_rate = self._pace.rate
             self._flight.add(sent.mid, letter, now)
 
     def _send_again(self, lost: list[_Letter]) -> None:
-        if self._pace.rate > _MIN_RATE and any(letter.losses for letter in lost):
-            self._pace.rate = max(_MIN_RATE, min(self._pace.rate, self.terms.in_flight) / 2)
+        # Slow down until all is through. What went out at a higher rate says nothing against the present one.
+        if self._pace.rate > _MIN_RATE and any(letter.sent_at_rate == self._pace.rate for letter in lost):
+            self._pace.rate = max(_MIN_RATE, min(self._pace.rate, MAX_IN_FLIGHT) / 2)
         self.lost += len(lost)
         for letter in lost:
             letter.losses += 1
@@ -237,6 +241,8 @@ class Outbox:
         if letter.id not in self.unconfirmed:
             return
         self.unconfirmed.remove(letter.id)
+        if not self.unconfirmed:
+            self._pace.rate = self._max_rate
         self._owed.pop(letter.id, None)
         self._ignored.pop(letter.id, None)
         if letter.message.token is not None:

@@ -40,8 +40,9 @@ class Subscriptions:
         first_packets = REQUESTS_AT_ONCE - bool(filters.optional) if paced else len(filters.required)
         size = min(FILTERS_AT_ONCE, math.ceil(len(filters.required) / max(1, first_packets)))
         self._queue = deque(_Request(each) for each in _batches(filters.required, max(1, size)))
-        self._queue += [_Request(each) for each in _batches(filters.optional)]
-        self._queue += [_Request(each, unsubscribe=True) for each in _batches(filters.retained)]
+        self._extras = [_Request(each) for each in _batches(filters.optional)]
+        """They wait until the required filters are answered."""
+        self._extras += [_Request(each, unsubscribe=True) for each in _batches(filters.retained)]
         self._asked: dict[int, tuple[_Request, float]] = {}
         """By packet id, with the time."""
         self._refused: list[str] = []
@@ -75,6 +76,9 @@ class Subscriptions:
             # Each by itself, as a broker may refuse a whole packet for one of its filters.
             self._queue.extendleft(_Request([topic]) for topic in reversed(self._refused))
             self._refused, self._retry_seconds = [], min(2 * self._retry_seconds, MAX_RETRY_SECONDS)
+        if self._extras and self._unanswered.isdisjoint(self._filters.required):
+            self._queue += self._extras
+            self._extras = []
         while self._queue:
             request = self._queue[0]
             if self._pace and not self._pace.take(now, request.subscribe + request.unsubscribe):
@@ -101,7 +105,7 @@ class Subscriptions:
 
     def is_repeat(self, topic: str, payload: bytes, *, retained: bool) -> bool:
         """Whether this is a retained message that was asked for by name, and that a wildcard has brought already."""
-        if topic not in self._retained_topics or not (retained or self._queue or self._asked):
+        if topic not in self._retained_topics or not (retained or self._extras or self._queue or self._asked):
             return False
         known = (topic, hash(payload)) in self._seen
         self._seen.add((topic, hash(payload)))

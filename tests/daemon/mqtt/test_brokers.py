@@ -1,60 +1,30 @@
 """The link and `check` against real brokers, set up with the limits that hosted ones have."""
 
 import json
+import ssl
 import subprocess
 import time
-from contextlib import contextmanager
 
 import pytest
 
-from tests.support.broker import Mosquitto, Peer, free_port, password_of, wait_until
+from tests.support.broker import Mosquitto, Peer, free_port, password_of
+from tests.support.links import FORECAST, STATUS, TELEMETRY, configured, deliver, failures, linked, troubles, until
 from tests.support.peers import aedes
-from windcast.config import Config
 from windcast.core.errors import WindcastError
 from windcast.mqtt import health, outbox
 from windcast.mqtt import link as link_module
 from windcast.mqtt.client import session_id
-from windcast.mqtt.link import Link
+from windcast.mqtt.outbox import Outgoing
 from windcast.service.broker_checks import check_broker
 
 pytestmark = pytest.mark.system
 both_protocols = pytest.mark.parametrize("protocol", ["3.1.1", "5"])
-FORECAST, STATUS, TELEMETRY = "windcast/f/forecast/K1/power", "windcast/f/status", "windcast/f/telemetry/K1"
-
-
-def configured(port, **mqtt):
-    tables = {"farm": {"name": "f", "step": "10min"}, "sites": [{"name": "K1", "capacity": 2000}]}
-    return Config.model_validate({**tables, "mqtt": {"port": port, **mqtt}})
-
-
-@contextmanager
-def linked(config, earlier=(), filters=("windcast/f/telemetry/+",)):
-    link = Link(config, list(filters))
-    link.start()
-    link.remember(earlier)
-    try:
-        until(link, lambda: link.connection and link.connection.subscribed)
-        yield link
-    finally:
-        link.close(1)
-
-
-def until(link, condition):
-    return wait_until(lambda: link.poll(0.01) or condition(), 30, lambda: link.troubles())
-
-
-def troubles(link):
-    return " ".join(text for _, _, text in link.troubles())
-
-
-def failures(config):
-    return " ".join(text for verdict, text in check_broker(config) if verdict == "FAIL")
 
 
 def exchanges_messages(link, peer):
-    link.publish(link.connection, [(FORECAST, b"1", True)])
+    assert deliver(link, (FORECAST, b"1")) == [True]
     peer.send([(TELEMETRY, b"2" * 100_000)])
-    until(link, lambda: (FORECAST, b"1") in peer.messages and link.inbox and not link.connection.unconfirmed)
+    until(link, lambda: (FORECAST, b"1") in peer.messages and link.inbox)
     return link.inbox.take().payload == b"2" * 100_000
 
 
@@ -69,8 +39,8 @@ def test_a_broker_that_lacks_a_feature_is_named_and_obeyed(tmp_path, protocol, s
         assert named in failures(config)
         assert not failures(configured(broker.port, protocol=protocol, **accepted))
         with linked(config) as link:
-            link.publish(link.connection, [(FORECAST, b"1", True)])
-            until(link, lambda: peer.messages and not link.connection.unconfirmed)
+            assert deliver(link, (FORECAST, b"1")) == [True]
+            until(link, lambda: peer.messages)
             assert (named in troubles(link), link.problem, link.connects) == (True, None, 1)
 
 
@@ -81,11 +51,10 @@ def test_a_forecast_over_the_packet_limit_is_told_with_both_sizes(tmp_path, prot
         assert "at most 1,000; cut [farm] horizons or quantiles" in failures(config)
         with linked(config) as link:
             if protocol != "5":  # The limit is learned from being hung up on.
-                link.publish(link.connection, [(FORECAST, bytes(1300), True)])
-                until(link, lambda: link.connects == 2 and link.connection and link.connection.subscribed)
+                link.send(link.online, [Outgoing(FORECAST, bytes(1300), True)])
+                until(link, lambda: link.online == 2)
             connects = link.connects
-            link.publish(link.connection, [(FORECAST, bytes(1300), True), (f"{FORECAST}2", bytes(960), True)])
-            until(link, lambda: not link.connection.unconfirmed)
+            assert deliver(link, (FORECAST, bytes(1300)), (f"{FORECAST}2", bytes(960))) == [False, True]
             assert "1,336 bytes, and the broker takes at most 1,000" in link.problem
             assert link.connects == connects
             assert troubles(link) == troubles(link) == link.problem
@@ -100,11 +69,12 @@ def test_check_finds_a_limit_on_size_that_is_not_announced(tmp_path, protocol):
 
 def test_a_link_that_flaps_is_one_problem_until_a_connection_lasts(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(link_module, "MAX_RETRY_SECONDS", 0.25)
+    monkeypatch.setattr(link_module, "CONNECT_SECONDS", 0)
     with Mosquitto(tmp_path) as broker, linked(config := configured(broker.port)) as link:
         for connects in range(2, 8):
             with Peer(broker.port, session=session_id(config)):
                 pass
-            until(link, lambda count=connects: link.connects >= count and link.connection.subscribed)
+            until(link, lambda count=connects: (link.online or 0) >= count)
         assert "the same [mqtt] client_id" in link.problem
         assert caplog.text.count("lost the connection") <= 4
         monkeypatch.setattr(health, "BRIEF_SECONDS", 0)
@@ -116,12 +86,12 @@ def test_a_refused_forecast_is_not_confirmed_until_the_rules_allow_it(tmp_path, 
     rules = tmp_path / "acl"
     rules.write_text("topic readwrite windcast/+/status\n")
     with Mosquitto(tmp_path, acl_file=rules) as broker, linked(configured(broker.port, protocol="5")) as link:
-        sent = link.publish(link.connection, [(FORECAST, b"1", True)])
+        link.send(link.online, [Outgoing(FORECAST, b"1", True, "token")])
         until(link, lambda: "Not authorized" in troubles(link))
-        assert not link.connection.outbox.has_delivered(sent)
+        assert not link.take_receipts()
         rules.write_text("topic readwrite #\n")
         subprocess.run(["kill", "-HUP", str(broker.process.pid)], check=True)
-        until(link, lambda: link.connection.outbox.has_delivered(sent) and not troubles(link))
+        assert (until(link, link.take_receipts), troubles(link)) == ([("token", True)], "")
 
 
 def test_the_reason_for_a_disconnect_is_logged(tmp_path, caplog):
@@ -221,3 +191,25 @@ def test_alpn_on_a_broker_that_speaks_only_the_older_protocol(tmp_path):
             assert exchanges_messages(link, peer)
         with pytest.raises(WindcastError, match="alpn"):
             failures(configured(port, ca_file=certificate))
+
+
+def test_an_authority_that_only_strict_checking_rejects_is_told_with_a_cure_that_works(tmp_path, monkeypatch):
+    def strict_context(usual=ssl.create_default_context, **options):
+        context = usual(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT  # The default from Python 3.13 on.
+        return context
+
+    def openssl(words):
+        subprocess.run(["openssl", *words.split()], cwd=tmp_path, check=True, capture_output=True)
+
+    monkeypatch.setattr(ssl, "create_default_context", strict_context)
+    (tmp_path / "names").write_text("subjectAltName=IP:127.0.0.1\nauthorityKeyIdentifier=keyid\n")
+    openssl("req -x509 -newkey rsa:2048 -nodes -subj /CN=authority -keyout ca.key -out ca.pem")
+    openssl("req -newkey rsa:2048 -nodes -subj /CN=broker -keyout broker.key -out broker.csr")
+    openssl("x509 -req -in broker.csr -CA ca.pem -CAkey ca.key -CAcreateserial -extfile names -out broker.pem")
+    with Mosquitto(tmp_path, certfile=tmp_path / "broker.pem", keyfile=tmp_path / "broker.key") as broker:
+        config = configured(broker.port, ca_file=tmp_path / "ca.pem")
+        with pytest.raises(WindcastError, match="key usage") as caught:
+            failures(config)
+        openssl(f"req -x509 -key ca.key -subj /CN=authority -out ca.pem {str(caught.value).split('`')[1]}")
+        assert not failures(config)
