@@ -21,6 +21,9 @@ DELAY = 7 * HOUR
 MODELS = {
     "ecmwf_ifs025": ("ecmwf_ifs025", (10, 100), 90),
     "icon_seamless": ("dwd_icon", (10, 80, 120, 180), 90),
+    "ecmwf_ifs": ("ecmwf_ifs", (10, 100, 200), 90),
+    "dwd_icon_seamless": ("dwd_icon", (10, 80, 120, 180), 90),
+    "gfs_seamless": ("ncep_gfs025", (10, 80, 100), 90),
     "jma_gsm": (None, (10,), 90),
     "icon_d2": ("dwd_icon_d2", (10, 80, 120, 180), 58),
 }
@@ -51,6 +54,9 @@ class OpenMeteoServer(ThreadingHTTPServer):
         self.key = None
         self.has_single_run = lambda run: True
         self.previous_runs_from = 0
+        self.edit = lambda name, time, value: value
+        """Changes a variable's value for one hour; None removes it."""
+        self.fails = lambda query: False
         self.requests = []
         """The query of each request for a forecast."""
         self.script = []
@@ -78,6 +84,8 @@ class OpenMeteoServer(ThreadingHTTPServer):
     def forecast(self, query):
         if query.get("apikey") != self.key:
             return refusal(400, "The supplied API key is invalid.")
+        if self.fails(query):
+            return refusal(500, "Something went wrong")
         if query["models"] not in MODELS:
             return refusal(400, f"Cannot initialize MultiDomains from invalid String value {query['models']}")
         run = _seconds(query["run"]) if "run" in query else None
@@ -104,7 +112,9 @@ class OpenMeteoServer(ThreadingHTTPServer):
         for name in query["hourly"].split(","):
             variable, height, days = re.fullmatch(r"(\D+?)(?:_(\d+)m)?(?:_previous_day(\d))?", name).groups()
             runs = [(at - int(days) * DAY) // CYCLE * CYCLE if days else run or self.latest for at in times]
-            if variable.startswith("wind") and int(height) not in heights:
+            if variable == "wind_speed" and int(height) == 100 and 120 in heights:  # The service derives it.
+                units[name], values = unit, [round(factor * 1.2 * speed_of(each), 2) for each in runs]
+            elif variable.startswith("wind") and int(height) not in heights:
                 units[name], values = "undefined", [None] * len(times)
             elif variable == "wind_speed":
                 profile = factor * math.log(int(height) / 0.1) / math.log(100 / 0.1)
@@ -112,6 +122,7 @@ class OpenMeteoServer(ThreadingHTTPServer):
             else:
                 units[name], value = _CONSTANTS[variable]
                 values = [value] * len(times)
+            values = [self.edit(name, at, value) for at, value in zip(times, values, strict=True)]
             oldest = self.previous_runs_from if days else 0
             known = (oldest <= each and at < each + 6 * DAY for at, each in zip(times, runs, strict=True))
             hourly[name] = [value if there else None for value, there in zip(values, known, strict=True)]

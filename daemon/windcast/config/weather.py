@@ -15,7 +15,7 @@ COMMENTED_BLOCK = """\
 # Open-Meteo's free service is for non-commercial use, and its data needs credit (CC BY 4.0).
 # [[weather]]
 # provider = "open-meteo"
-# models = ["ecmwf_ifs025", "icon_seamless", "gfs_seamless"]
+# models = ["ecmwf_ifs", "icon_seamless", "gfs_seamless"]
 # height = 100  # hub height, m
 """
 
@@ -27,7 +27,7 @@ class WeatherConfig(Section):
     source: Annotated[Name, Field(max_length=64)] | None = None
     """folder: the source of rows that name none. open-meteo: put before each model's name."""
     models: tuple[Annotated[str, Field(pattern=r"^[a-z0-9_]{1,50}$")], ...] = Field(
-        default=("ecmwf_ifs025", "icon_seamless", "gfs_seamless"), min_length=1, max_length=8
+        default=("ecmwf_ifs", "icon_seamless", "gfs_seamless"), min_length=1, max_length=8
     )
     """open-meteo: the weather models. Each is a source of its own."""
     height: float = Field(default=100.0, ge=2, le=300)

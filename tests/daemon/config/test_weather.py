@@ -48,7 +48,7 @@ def test_a_model_may_come_twice_under_two_sources():
         ([FETCH | {"url": "file:///s3cret"}], "must be an address"),
         ([FETCH | {"url": "http://127.0.0.1:s3cret"}], "must be an address"),
         ([FETCH | {"url": "http://127.0.0.1/v1/forecast?apikey=s3cret"}], "a key goes in api_key_file"),
-        ([FETCH, FETCH], "the source 'ecmwf_ifs025' twice"),
+        ([FETCH, FETCH], "the source 'ecmwf_ifs' twice"),
         ([FETCH, FOLDER | {"source": "gfs_seamless"}], "the source 'gfs_seamless' twice"),
     ],
 )

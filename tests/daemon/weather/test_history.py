@@ -1,4 +1,5 @@
 import io
+import math
 import time
 from itertools import groupby
 
@@ -110,6 +111,43 @@ def test_gaps_are_counted_and_a_source_with_nothing_is_an_error(server, history)
         history(3, server.entry("ecmwf_ifs025", "nonesuch"))
     assert "ecmwf_ifs025: neither archive has 6 runs" in history.notes
     assert b"ecmwf_ifs025" in history.text.getvalue()
+
+
+@pytest.mark.parametrize("model", ["ecmwf_ifs", "ecmwf_ifs025"])
+def test_a_hole_in_the_archive_loses_no_run_around_it(server, history, model):
+    hole = range(START + 2 * DAY, START + 5 * DAY)
+    server.has_single_run, server.previous_runs_from = lambda run: run not in hole, math.inf
+    starts = [run[0].issued - LAG for run in history(6, server.entry(model))]
+    assert starts == [start for start in range(START - 2 * CYCLE, START + 6 * DAY - CYCLE, CYCLE) if start not in hole]
+    assert f"{model}: neither archive has 12 runs" in history.notes
+
+
+def test_a_model_that_the_server_fails_for_costs_no_other(server, history, waits):
+    server.fails = lambda query: query["models"] == "icon_seamless"
+    server.has_single_run = lambda run: False
+    with pytest.raises(WindcastError, match=r"icon_seamless: .* answered 500.* cost 61 runs of this model") as caught:
+        history(15, server.entry("icon_seamless", "ecmwf_ifs025"))
+    assert "--from" not in str(caught.value)
+    assert any("ecmwf_ifs025: 61 runs" in note for note in history.notes)
+    assert history.text.getvalue().splitlines()[-1].startswith(b"2025-05-15T20:00:00Z")
+    assert waits == 2 * list(archive.RETRY_SECONDS)
+
+
+def test_one_run_that_the_server_fails_for_is_all_that_is_lost(server, history, waits):
+    server.fails = lambda query: query.get("run") == "2025-05-01T06:00"
+    with pytest.raises(WindcastError, match="cost 1 run of this model, from 2025-05-01T14:00:00Z"):
+        history(2, server.entry("ecmwf_ifs"))
+    assert any("ecmwf_ifs: 8 runs" in note for note in history.notes)
+
+
+def test_a_change_of_height_leaves_no_hole_and_is_told(server, history):
+    server.has_single_run = lambda run: False
+    server.edit = lambda name, at, value: None if "100m" in name and at < START + 5 * DAY else value
+    runs = history(6, server.entry())
+    assert set(np.diff([run[0].issued for run in runs])) == {CYCLE}
+    assert all(run[0].time < run[0].issued for run in runs)
+    assert sum("from 10 m before, and from 100 m after" in note for note in history.notes) == 1
+    assert "ecmwf_ifs025: the service keeps whole runs from 2025-09-01" in history.notes
 
 
 def test_a_wrong_key_is_not_tried_for_every_day_of_the_year(server, history):

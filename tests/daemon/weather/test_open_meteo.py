@@ -81,6 +81,60 @@ def test_a_run_comes_once_and_the_same_again_after_a_restart(server, clock):
     )
 
 
+def test_a_run_that_is_completed_later_comes_again_under_its_issue(server, clock):
+    cut, feed = time.time() + DAY, feed_of(server.entry(), clock)
+    server.edit = lambda name, at, value: value if at < cut else None
+    (short,) = poll_for(feed, clock, 1000)
+    server.edit = lambda name, at, value: value if at < cut or "_10m" in name else None
+    (low,) = poll_for(feed, clock, 1000)
+    server.edit = lambda name, at, value: value
+    (whole,) = poll_for(feed, clock, 2000)
+    assert short[-1].time < cut < whole[-1].time - 3 * DAY
+    assert (low[-1].time, whole[: len(short)]) == (whole[-1].time, short)
+    server.edit = lambda name, at, value: value if at < cut else None
+    assert not poll_for(feed, clock, 1000)
+
+
+def test_unchanged_wind_is_no_new_run(server, clock, monkeypatch):
+    feed = feed_of(server.entry("gfs_seamless"), clock)
+    assert poll_for(feed, clock, 10)
+    server.edit = lambda name, at, value: value if "100m" in name else value + 1
+    assert not poll_for(feed, clock, 1000)
+    midnight = (time.time() // DAY + 1) * DAY + 60
+    monkeypatch.setattr(time, "time", lambda: midnight)
+    assert not poll_for(feed, clock, 1000)
+
+
+def test_hours_without_the_high_levels_follow_from_10_m_without_a_jump(server, clock, caplog):
+    cut, feed = time.time() + DAY, feed_of(server.entry(), clock)
+    server.edit = lambda name, at, value: value if at < cut or "100m" not in name else None
+    (run,) = feed.poll()
+    assert run[-1].time > cut + 3 * DAY
+    assert [point.values["wind_speed"] for point in run] == approx([speed_of(server.latest)] * len(run), abs=0.015)
+    assert "scaled from another height, 10 m" in caplog.text
+    assert any("scaled from another height" in text for _, text in feed.check())
+    server.edit = lambda name, at, value: value + 1 if "_10m" in name else None
+    assert poll_for(feed, clock, 1000)
+    assert "has changed from 100 m to 10 m" in caplog.text
+
+
+@pytest.mark.parametrize("model", ["icon_seamless", "dwd_icon_seamless"])
+def test_a_height_that_the_service_only_derives_is_not_used(server, clock, model):
+    (run,) = feed_of(server.entry(model), clock).poll()
+    assert run[0].values["wind_speed"] == approx(speed_of(server.latest), abs=0.015)
+    assert run[0].issued == server.latest + DELAY
+
+
+@pytest.mark.parametrize("word", [b"nan", b"-nan", b"-NaN", b"inf"])
+def test_a_coordinate_that_is_no_number_does_no_harm(server, clock, word):
+    def answer(to):
+        status, body, headers = server.forecast(to.query)
+        to.answer(status, body.replace(b'"longitude":8.9', b'"longitude":' + word), headers)
+
+    server.script = [answer]
+    assert list(feed_of(server.entry(), clock).poll())
+
+
 def test_without_meta_json_a_run_is_issued_when_it_is_first_seen(server, clock):
     (run,) = feed_of(server.entry("jma_gsm"), clock).poll()
     assert run[0].issued == approx(time.time(), abs=30)

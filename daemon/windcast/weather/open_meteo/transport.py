@@ -65,8 +65,8 @@ def get_json(url: str, query: Mapping[str, object], key: str | None) -> Any:
     if len(body) > MAX_BYTES:
         raise FetchError(f"the reply from {host} is over {MAX_BYTES >> 20} MB; check [[weather]] url")
     try:
-        # Outside a regional model's area the server writes a bare nan.
-        document = json.loads(re.sub(rb"(?<=[:,\[])nan(?=[,\]}])", b"null", body))
+        # Outside a regional model's area the server writes a bare nan or -nan.
+        document = json.loads(re.sub(rb"(?i)(?<=[:,\[])\s*[-+]?(?:nan|inf(?:inity)?)(?=\s*[,\]}])", b"null", body))
     except (ValueError, RecursionError):
         document = None
     failed = isinstance(document, dict) and document.get("error")
