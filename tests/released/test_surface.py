@@ -6,6 +6,9 @@ import pytest
 
 from tests.released.surface import RECORDED, SECTIONS
 
+# Deliberate, and each with its upgrade step in the manual.
+CHANGED = ("/config/keys/weather/entries/keys/models/default was",)
+
 
 def breaks(released, today, path=""):
     """A table may gain keys, a list may grow at its end, and what is `required` may only shrink."""
@@ -26,7 +29,7 @@ def breaks(released, today, path=""):
 )
 def test_todays_surface_holds_the_released_one(section):
     released = json.loads(RECORDED.read_text())[section]
-    assert list(breaks(released, SECTIONS[section]())) == []
+    assert [text for text in breaks(released, SECTIONS[section]()) if not text.startswith(CHANGED)] == []
 
 
 RELEASED = {"columns": ["a", "b"], "required": ["a"], "keys": {"a": True}, "kind": "gauge"}

@@ -15,7 +15,8 @@ class DottedNames:
     def __init__(self, config: Config, subscriptions: Sequence[str]) -> None:
         self._subscriptions = subscriptions
         root = Topics(config.mqtt.prefix, config.farm.name).root
-        sites = [topic_level(site) for site in config.site_names if "." in site]
+        names = [*config.site_names, *(name for source in config.inputs for name in source.rename)]
+        sites = [topic_level(name) for name in names if "." in name]
         levels = {level for topic in (root, *subscriptions, *sites) for level in topic.split("/") if "." in level}
         self._dotted = {level.replace(".", "/"): level for level in sorted(levels, key=len, reverse=True)}
         self._slashed = re.compile(f"(?<![^/])({'|'.join(map(re.escape, self._dotted))})(?![^/])")
