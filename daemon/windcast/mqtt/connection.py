@@ -18,6 +18,8 @@ MAX_INBOX_MESSAGES = 100_000
 MAX_INBOX_BYTES = 64 << 20
 _BURST = 500
 _QUIET_SECONDS = 0.5
+_GREETING_PATIENCES = 3
+"""Accepting and subscribing may take a broker longer than confirming does."""
 
 
 class Message(NamedTuple):
@@ -65,9 +67,10 @@ class Inbox:
 class Connection:
     """Each has a paho client of its own: nothing that was queued or numbered for an old one can reach a new one."""
 
-    def __init__(self, client: Client, outbox: Outbox, subscriptions: Subscriptions) -> None:
+    def __init__(self, client: Client, outbox: Outbox, subscriptions: Subscriptions, patience: float) -> None:
         self.client, self.outbox, self.subscriptions = client, outbox, subscriptions
-        self._opened = self._heard = time.monotonic()
+        self._opened = self._last_message = self._last_bytes = time.monotonic()
+        self._greeting_seconds = _GREETING_PATIENCES * patience
         self.accepted = False
         self.resumed = False
         """The broker had kept the session."""
@@ -89,8 +92,10 @@ class Connection:
 
     @property
     def stalled(self) -> bool:
-        """The broker has stopped confirming. While messages pour in, its answers may only be queued behind them."""
-        return self.outbox.is_stalled and time.monotonic() - self._heard > _QUIET_SECONDS
+        """The broker has stopped answering. While messages pour in, its answers may only be queued behind them."""
+        if not self.subscribed:
+            return time.monotonic() - self._last_bytes > self._greeting_seconds
+        return self.outbox.is_stalled and time.monotonic() - self._last_message > _QUIET_SECONDS
 
     def exchange(self, inbox: Inbox, timeout: float) -> None:
         """Wait up to `timeout` for the socket, then read and write what can be."""
@@ -108,9 +113,10 @@ class Connection:
                 before = len(inbox)
                 if client.loop_read() or len(inbox) == before or inbox.full:
                     break
-                self._heard = time.monotonic()
+                self._last_message = time.monotonic()
+            self._last_bytes = time.monotonic()
         if inbox.full:
-            self._heard = time.monotonic()
+            self._last_message = self._last_bytes = time.monotonic()
         if self.accepted:
             self.subscriptions.send(time.monotonic(), self.outbox.terms.qos)
             self.outbox.send()

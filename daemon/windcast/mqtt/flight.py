@@ -22,7 +22,7 @@ class Patience:
         self.seconds = self._least = least
 
     def note_answer(self, waited: float) -> None:
-        self.seconds = min(MAX_PATIENCE, max(self._least, 2 * waited, 0.9 * self.seconds))
+        self.seconds = min(MAX_PATIENCE, max(self._least, 2 * waited, 0.8 * self.seconds))
 
     def note_silence(self) -> None:
         self.seconds = min(MAX_PATIENCE, 2 * self.seconds)

@@ -223,7 +223,7 @@ class Link:
                 on_receipt=self._receipts.append,
             )
             subscriptions = Subscriptions(client, self._session.filters, paced=not self._mqtt.embedded)
-            connection = Connection(client, outbox, subscriptions)
+            connection = Connection(client, outbox, subscriptions, self._patience.seconds)
             client.user_data_set(connection)
             if terms.will:
                 client.will_set(self._topics.status, OFFLINE, terms.qos, terms.retain)

@@ -35,7 +35,7 @@ class Negotiator:
         """True if the connection was refused for something that the next one will do without."""
         if ended.age > _SETTLED_SECONDS:
             self._terms = BrokerTerms.wanted(self._mqtt)  # The broker may come back with other settings.
-        suspect = not ended.accepted or (ended.outbox.largest_in_flight > 0 and not ended.stalled)
+        suspect = (not ended.accepted or ended.outbox.largest_in_flight > 0) and not ended.stalled
         self._hung_up = suspect and ended.reason is None and self._mqtt.protocol != "5" and not self._mqtt.embedded
         before = self._terms
         if not ended.accepted:

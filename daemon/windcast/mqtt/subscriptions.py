@@ -10,7 +10,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from windcast.mqtt.pace import FILTERS_AT_ONCE, REQUEST_SECONDS, REQUESTS_AT_ONCE, RequestPace
 
-ANSWER_SECONDS = 10.0
+ANSWER_SECONDS = 5.0
 MAX_RETRY_SECONDS = 60.0
 
 

@@ -47,11 +47,17 @@ def test_many_filters_and_check_keep_to_the_limits(broker):
 
 
 def test_a_broker_that_hangs_up_on_a_filter_that_is_not_needed_is_not_asked_for_ever(broker, caplog):
-    with Front(broker.port, denied=b"plan/K1") as front:
-        with linked(configured(front.port, client_id="farm")) as link:
-            until(link, lambda: "does without them" in caplog.text and link.online)
-            assert deliver(link, (FORECAST, b"1")) == [True]
-            assert front.excess == []
+    with Front(broker.port, denied=b"plan/K1") as front, linked(configured(front.port, client_id="farm")) as link:
+        until(link, lambda: "does without them" in caplog.text and link.online)
+        assert deliver(link, (FORECAST, b"1")) == [True]
+        assert front.excess == []
+
+
+def test_a_connection_that_is_never_answered_is_replaced_long_before_the_keepalive(broker):
+    with Front(broker.port) as front:
+        front.dead_connections = 1
+        with linked(configured(front.port, client_id="farm", keepalive=600)):
+            assert front.connections == 2
 
 
 def test_a_link_that_confirms_nothing_is_replaced_long_before_the_keepalive(broker, caplog):

@@ -63,7 +63,7 @@ def test_a_refused_filter_is_asked_for_by_itself_ever_more_slowly_until_it_is_gr
 
 def test_an_unanswered_filter_is_asked_for_again():
     broker = Broker(Filters(["a"]), lambda topics, now: [GRANTED] if now else None)
-    broker.run(5)
+    broker.run(4)
     assert not broker.subscriptions.answered
     broker.run(10)
     assert broker.subscriptions.answered
