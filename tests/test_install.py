@@ -23,13 +23,13 @@ def run(*command, **options):
 
 
 def lend_kernels(target):
-    """Compiling takes minutes, and the image's test does it. numba's cache holds for a source of the same time."""
+    """Compiling takes minutes, and the image's test does it. A kernel's seal holds wherever its sources lie."""
     for package in (ROOT / "online/windcast_online", ROOT / "daemon/windcast"):
         for source in package.rglob("*.py"):
             installed = target / source.relative_to(package.parent)
             if installed.exists() and installed.read_bytes() == source.read_bytes():
-                shutil.copystat(source, installed)
-                for compiled in (source.parent / "__pycache__").glob(f"{source.stem}.*.nb?"):
+                cache = source.parent / "__pycache__"
+                for compiled in (*cache.glob(f"{source.stem}.*.nb?"), *cache.glob(f"{source.stem}.*.seal")):
                     (installed.parent / "__pycache__").mkdir(exist_ok=True)
                     shutil.copy(compiled, installed.parent / "__pycache__")
 

@@ -92,7 +92,8 @@ def _combine(implied: Floats, weights: Floats, out: Floats) -> None:
     """Weighted means over the sources that have each field. `weights` is (source, time)."""
     for site in range(implied.shape[2]):
         for time in range(implied.shape[3]):
-            value = square = speed = north = east = value_weight = speed_weight = bearing_weight = 0.0
+            value = square = speed = north = east = 0.0
+            value_weight = speed_weight = bearing_weight = np.float64(0.0)  # so that 0 / 0 is NaN in plain Python too
             for source in range(len(implied)):
                 weight, said = weights[source, time], implied[source, :, site, time]
                 if math.isfinite(said[IMPLIED]):
