@@ -50,6 +50,24 @@ def assert_uninterrupted(fleet, peer, farms):
     return compared
 
 
+def assert_the_api_answers_for_each(fleet, peer, farms):
+    """Each request and its answer cross from the command to a worker and back."""
+    for name in (farm.config.farm.name for farm in farms):
+        fleet.wait(partial(serves_what_was_published, fleet, peer, name))
+        for path in ("/api/history", "/api/scores", "/api/problems"):
+            status, body = fleet.get(f"{path}?farm={name}")
+            assert (status, json.loads(body) is not None) == (200, True), (path, body)
+    assert fleet.get("/api/forecasts?farm=f01&site=nowhere")[0] in (400, 404)
+    assert fleet.get("/api/forecasts?farm=nowhere")[0] == 404
+    assert fleet.get("/api/forecasts?farm=f02")[0] == 503
+
+
+def serves_what_was_published(fleet, peer, name):
+    status, body = fleet.get(f"/api/forecasts?farm={name}&site=total")
+    assert status == 200, body
+    return json.loads(body) == peer.payloads(f"/{name}/forecast/total/power")[-1:]
+
+
 def heard(peer, topic, marker):
     return any(other == topic and marker in payload for other, payload in list(peer.messages))
 
@@ -124,6 +142,7 @@ def test_a_local_fleet_outlives_bad_farms_a_dead_worker_and_a_changed_folder(tmp
             assert_uninterrupted(fleet, peer, farms)
             assert fleet.metric("windcast_fleet_worker_restarts_total") == 1
             assert "Farm total" in fleet.get("/?farm=f01")[1]
+            assert_the_api_answers_for_each(fleet, peer, farms)
 
             (tmp_path / "later.toml").rename(added.config_path)
             farms[0].config_path.unlink()
