@@ -54,7 +54,7 @@ class Case:
         return min((scores[metric], name) for name, scores in found.items() if metric in scores)
 
     def step_of(self, column):
-        return (_seconds(column) - self.times[0]) // self.config.farm.step_seconds
+        return (seconds_of(column) - self.times[0]) // self.config.farm.step_seconds
 
 
 class Pairs(NamedTuple):
@@ -126,7 +126,7 @@ def load_case(folder):
     signal = config.sites[0].targets[0]
     scale = np.array([site.capacity if signal == "power" else 1.0 for site in config.sites])
     rows = read_rows(folder / "telemetry.csv.gz")
-    seconds, step = _seconds(rows["time"]), config.farm.step_seconds
+    seconds, step = seconds_of(rows["time"]), config.farm.step_seconds
     times = np.arange(seconds.min() // step * step, seconds.max() + 1, step)
     values, (sums, counts) = rows[signal].to_numpy(), np.zeros((2, len(times), len(scale)))
     cells = (seconds - times[0]) // step, site_numbers(rows, config.site_names)
@@ -222,5 +222,5 @@ def _numbers(rows, columns):
     return np.column_stack([rows[column].cast(pa.float64()).to_numpy() for column in columns])
 
 
-def _seconds(column):
+def seconds_of(column):
     return column.cast(pa.int64()).to_numpy()

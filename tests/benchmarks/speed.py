@@ -1,9 +1,10 @@
 """Speed beside river, BLAS and ondil, and how cost grows. Prints Markdown; exits 1 on a miss.
 
-python -m tests.benchmarks.speed [CASES] [--part backtest|lasso|scaling]... [--case NAME]... [--ondil-targets N]
+python -m tests.benchmarks.speed [CASES] [--part trading|backtest|lasso|scaling]... [--case NAME]... [--ondil-targets N]
 
-The parts backtest and lasso need CASES, with sdwpf, kelmarsh and nrel118. The part lasso also needs ondil, which is
-GPL and no dependency of windcast: `pip install --no-deps ondil==0.4.8`.
+All parts but scaling need CASES, with kelmarsh_plant, sdwpf, kelmarsh and nrel118. The part lasso also needs ondil,
+which is GPL and no dependency of windcast: `pip install --no-deps ondil==0.4.8`. With `--against WINDCAST`, the command
+of another install, the part trading times that too.
 """
 
 import argparse
@@ -15,11 +16,11 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from tests.benchmarks import speed_backtest, speed_lasso, speed_scaling
+from tests.benchmarks import speed_backtest, speed_lasso, speed_scaling, speed_trading
 from tests.benchmarks.accuracy import Verdicts
 from tests.benchmarks.cases import load_case
 
-PARTS = ("backtest", "lasso", "scaling")
+PARTS = ("trading", "backtest", "lasso", "scaling")
 
 
 def main(arguments=None):
@@ -30,10 +31,11 @@ def main(arguments=None):
     parser.add_argument(
         "--ondil-targets", type=int, default=17, choices=range(18), metavar="N", help="time only N targets; 0 for none"
     )
+    parser.add_argument("--against", type=Path, metavar="WINDCAST", help="the command of another install")
     options = parser.parse_args(arguments)
     parts = options.part or PARTS
     backtests = list(options.case or speed_backtest.OF_RIVER) if "backtest" in parts else []
-    for name in backtests + ["nrel118"] * ("lasso" in parts):
+    for name in backtests + ["nrel118"] * ("lasso" in parts) + [speed_trading.CASE] * ("trading" in parts):
         if not (options.cases and (options.cases / name / "case.json").exists()):
             parser.error(f"CASES must be a folder with the case {name}")
     if "lasso" in parts and options.ondil_targets and not importlib.util.find_spec("ondil"):
@@ -45,6 +47,8 @@ def main(arguments=None):
         f"{platform.python_version()}; one BLAS thread. Figures are by the wall clock, with CPU time in brackets.\n"
     )
     with threadpool_limits(1):
+        if "trading" in parts:
+            speed_trading.measure(options.cases / speed_trading.CASE, options.against)
         if backtests:
             speed_backtest.compare([load_case(options.cases / name) for name in backtests], judge)
         if "lasso" in parts:
