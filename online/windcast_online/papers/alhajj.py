@@ -1,4 +1,12 @@
-"""Day and night support-vector regressors on the weather measured at the origin (Al-Hajj et al., 2025)."""
+"""Day and night support-vector regressors on the weather measured at the origin (Al-Hajj et al., 2025).
+
+Where this departs from the paper:
+
+- The quartile fence is applied to the changes in the training data. On the wind itself it would delete real storms.
+- 200 random Fourier features stand in for the kernel, so the state has a fixed size. Features are standardised, and
+  recursive elimination ranks them by a ridge fit.
+- The bandwidth is Silverman's, not found by trial. The lower level in equation (11) must be α/2.
+"""
 
 import itertools
 import math

@@ -1,4 +1,12 @@
-"""The Lasso over 72 lags of every site's power and of its weather forecast (Lv et al., 2021)."""
+"""The Lasso over 72 lags of every site's power and of its weather forecast (Lv et al., 2021).
+
+Where this departs from the paper:
+
+- The soft threshold in Algorithm 1 is misprinted; ours is derived from the objective.
+- The bandwidth factor 1.06 is for a Gaussian kernel; ours is its Epanechnikov equivalent. Tables at eleven levels,
+  interpolated, stand in for the bivariate density, so that an update has a fixed cost.
+- It is refitted monthly, where the paper fits once. Past 20 sites, a neighbourhood gets fewer lags.
+"""
 
 import numpy as np
 

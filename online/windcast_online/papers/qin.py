@@ -1,4 +1,14 @@
-"""Four CNN-LSTM networks, with single or multiple inputs and outputs (Qin et al., 2021)."""
+"""Four CNN-LSTM networks, with single or multiple inputs and outputs (Qin et al., 2021).
+
+Where this departs from the paper:
+
+- The paper has five rows of weather forecast. Ours has one, the value that the forecast implies, and four of measured
+  weather: the direction's two parts, temperature and pressure.
+- The LSTM of 64 units and the first convolution are the paper's. The second convolution and the dense layers of 32 and
+  16 are our choice. A network serves all sites and horizons.
+- A fit starts from the last one's weights, for at most 200 batches of 128, so that it takes seconds.
+- The ridge learns from the forecasts as they were issued, and picks its penalty by leaving out a day at a time.
+"""
 
 import numpy as np
 

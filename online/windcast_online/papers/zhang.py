@@ -1,4 +1,13 @@
-"""The dictionary forecast as printed: a batch start, then online updates (Zhang et al., 2015)."""
+"""The dictionary forecast as printed: a batch start, then online updates (Zhang et al., 2015).
+
+Where this departs from the paper:
+
+- The stacked observation matrix of equation (21) must be block-diagonal. The L1 penalties are divided by 30, as the
+  paper's are for megawatts at sites of 30 MW.
+- The batch start takes the first 500 steps, not a year, in at most eight passes. It runs within that step, which takes
+  seconds. The expert is persistence before it.
+- Links come from coordinates, or else from correlation. An online step improves each atom once.
+"""
 
 import numpy as np
 

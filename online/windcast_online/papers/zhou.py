@@ -1,4 +1,13 @@
-"""K-Means-LSTM: a network for each cluster of the weather (Zhou et al., 2019)."""
+"""K-Means-LSTM: a network for each cluster of the weather (Zhou et al., 2019).
+
+Where this departs from the paper:
+
+- The paper feeds in the weather *measured* at the target time, which no live forecast has. Ours gets the last six steps
+  of power and measured weather, and the weather forecast where there is one.
+- Cleaning is the default model's causal form of the two checks. It culls training data only: every outcome is scored.
+- Inputs have fixed scales, and a fit starts from the last one's centres and weights, for at most 150 batches of 128. A
+  network has 32 units. The lower level in equation (23) must be α/2.
+"""
 
 import warnings
 
