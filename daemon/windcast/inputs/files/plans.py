@@ -1,5 +1,6 @@
 """Plans from tables."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -85,7 +86,7 @@ def _rows(config: Config, table: Table) -> Iterator[tuple[str, Plan]]:
         name = (label.lower() if label.lower() == TOTAL else label) or None if site is None else sites.names[site]
         if start and set(found.values()) == {None} and ids[row[roles["id"]]] == 1:
             raise BadPlanError("it gives neither available nor power_limit; to cancel a plan, leave `from` empty too")
-        plan_id = from_text(row[roles["id"]]).replace("\u00a0", " ")
+        plan_id = unicodedata.normalize("NFC", from_text(row[roles["id"]])).replace("\u00a0", " ")
         return checked_plan(
             config, issued, plan_id, name, (start, end), (found.get("available"), found.get("power_limit"))
         )

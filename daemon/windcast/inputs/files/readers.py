@@ -44,7 +44,7 @@ class Loaded:
     """Whether any stamp lacked an offset."""
     sources: list[str]
     clashes: dict[int, int]
-    """By table, a line that has other values than an earlier one, where many have."""
+    """By table, a line that repeats the keys of an earlier one, where many do."""
 
     @property
     def label(self) -> str:
@@ -139,7 +139,7 @@ def load(
     for piece in pieces:
         overview.add(merge(piece, repeats))
     repeats.report(plans, weather, notes)
-    loaded = Loaded(pieces, overview, plans, dates, local, list(sources), repeats.clashes())
+    loaded = Loaded(pieces, overview, plans, dates, local, list(sources), repeats.clashes(weather))
     if not overview.rows:
         raise notes.error(f"{loaded.label}: no rows for any site of the config")
     return loaded

@@ -81,15 +81,16 @@ class Repeats:
         np.minimum.at(self._first_line, tables[repeated], records["line"][repeated])
         np.minimum.at(self._first_clash, tables[differing], records["line"][differing])
 
-    def clashes(self) -> dict[int, int]:
-        """The tables in which other values are too common to be slips, each with the first line that has one."""
-        return {at: int(self._first_clash[at]) for at in np.flatnonzero(10 * self._differing > self._records).tolist()}
+    def clashes(self, weather: bool) -> dict[int, int]:
+        """The tables whose repeats are too many to be slips, each with the first. Equal forecasts do no harm."""
+        counts, lines = (self._differing, self._first_clash) if weather else (self._repeated, self._first_line)
+        return {at: int(lines[at]) for at in np.flatnonzero(10 * counts > self._records).tolist()}
 
     def report(self, plans: Sequence[TablePlan], weather: bool, notes: Notes) -> None:
         kept = "none of them is used" if weather else "the last is kept"
         for at in np.flatnonzero(self._repeated).tolist():
             fate = f"with other values: {kept}" if self._differing[at] else "counted once"
-            if at in self.clashes():
+            if self._differing[at] and at in self.clashes(weather):
                 fate += "; if they are of several sites, see files.columns.site"
             line, count = int(self._first_line[at]), int(self._repeated[at])
             notes.tally(plans[at].label, "repeat", f"of an earlier site and time, {fate}", line, count=count)

@@ -1,6 +1,7 @@
 """Reads the cells that a plan needs into arrays, and accounts for each row that it leaves out."""
 
 import math
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
@@ -146,8 +147,10 @@ class RowReader:
 
     def _source(self, name: str) -> int:
         name = from_text(name.strip())
-        same = (known for known in self.sources if known.lower() == name.lower() and not self._table.is_export)
-        return self.sources.setdefault(next(same, name), len(self.sources))
+        if not self._table.is_export:
+            name = unicodedata.normalize("NFKC", name)
+            name = next((known for known in self.sources if known.lower() == name.lower()), name)
+        return self.sources.setdefault(name, len(self.sources))
 
     def _unit(self, name: str) -> int:
         name = name.strip() or self._config.farm.unit

@@ -94,8 +94,10 @@ def test_numbered_sensors_are_a_guess_only_if_they_agree(tmp_path):
 
 def test_of_several_powers_those_of_wind_are_offered(tmp_path):
     cells = {"LocalPowerProd": NOISE, "OffshoreWindPower": OTHER, "OnshoreWindPower": POWER, "SolarPowerProd": 0}
-    text = table({"time": np.repeat(STAMPS, 2), "Zone": ["DK1", "DK2"], **cells})
+    text = table({"time": np.repeat(STAMPS, 2), "PriceArea": ["DK1", "DK2"], **cells})
     assert offered(Drafted, tmp_path, text) == ["OffshoreWindPower", "OnshoreWindPower"]
+    cells = {"time": np.repeat(STAMPS, 2), "PriceArea": ["DK1", "DK2"], "power": np.repeat(POWER, 2)}
+    assert Drafted(tmp_path, table(cells)).config.site_names == ("DK1", "DK2")
 
 
 @pytest.mark.parametrize("code", [32767, 65535, 20000])

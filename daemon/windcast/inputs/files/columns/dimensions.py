@@ -68,7 +68,7 @@ def _km(one: tuple[float, float], other: tuple[float, float]) -> float:
 
 
 def ask_sites(frame: Frame, series: list[SiteColumns], line: int) -> None:
-    """For telemetry whose line repeats a site and time with other values, if another column says why."""
+    """For telemetry whose line repeats a site and time, if another column says why."""
     table, found, options = frame.table, _telling_apart(frame, series, line), []
     for some, labels in found.items():
         shown = f"the rows of one time differ in {listed(table.named(some))}: {listed(labels, 4)}"
@@ -80,7 +80,7 @@ def ask_sites(frame: Frame, series: list[SiteColumns], line: int) -> None:
     if len(found) > 1 or not (turbines or words & (vocabulary.SITE | vocabulary.AREA)):
         options.append(Option("columns.site", table.named(frame.site) or False, "a later row corrects an earlier one"))
     if found:
-        question = f"{table.label}, line {line} has other values for an earlier site and time, and {options[0].shown}"
+        question = f"{table.label}, line {line} repeats an earlier site and time, and {options[0].shown}"
         raise AmbiguousError(question, "name the sites' columns with files.columns.site, or set it to false", options)
 
 

@@ -10,11 +10,11 @@ from windcast.core.plurals import counted
 from windcast.core.signals import INPUTS
 from windcast.core.times import DAY, iso_time
 from windcast.core.units import POWER_UNITS
-from windcast.inputs.files import physics
+from windcast.inputs.files import physics, vocabulary
 from windcast.inputs.files.columns.layout import Frame
 from windcast.inputs.files.columns.signals import ColumnChoice
 from windcast.inputs.files.conventions import declared_zone
-from windcast.inputs.files.headings import NAMED, matches, names_fuel
+from windcast.inputs.files.headings import NAMED, matches, names_fuel, words_of
 from windcast.inputs.files.notes import listed
 from windcast.inputs.files.readers import Loaded
 from windcast.inputs.files.survey import estimates
@@ -209,9 +209,10 @@ def _describe_power_unit(
     if stated:
         own, unit = stated, _shifted(stated, -thousands)
     else:
-        # Grid operators and markets, who list fuels and number periods, count in MW.
+        # Grid operators and markets, who list fuels or regions and number periods, count in MW.
         fuels = sum(names_fuel(heading) for heading in frame.table.headings) > 1
-        of_market = not capacity and highest < (200_000 if fuels else 1000 * frame.time.numbered)
+        regions = vocabulary.AREA & words_of(" ".join(frame.table.named(frame.site)))
+        of_market = not capacity and highest < (200_000 if fuels or regions else 1000 * frame.time.numbered)
         unit = "MW" if of_market else estimates.power_unit(capacity or highest)
         own = _shifted(unit, thousands)
     if stated == unit:

@@ -50,10 +50,12 @@ def _power_options(frame: Frame, series: list[SiteColumns], chooser: Chooser, fo
         if len(candidates) == 1:
             return [Option("columns.power", candidates[0].setting, "no heading names power, and only this may be it")]
     options = [Option("columns.power", c.setting, c.shown()) for c in candidates]
-    if len(options) > 1 and not (frame.site and len(frame.table.distinct(frame.site, 1)) > 1):
+    sample = frame.table.sample(200)
+    stamps = list(zip(*(sample[at] for at in frame.time.columns), strict=True))
+    if len(options) > 1 and (frame.tag is not None or len(set(stamps)) > 0.9 * len(stamps)):
         template, labels = likeliest_template(candidates)
         options.insert(0, Option("columns.power", template, f"a site each: {listed(labels)}"))
-    if choice:
+    if choice and not vocabulary.WIND & choice.candidate.words:
         options += [Option("columns.power", c.setting, c.shown()) for c in unknown[:5] if c not in candidates]
     return options
 
