@@ -101,5 +101,5 @@ class Drive:
                 self.forecasts = event.forecasts
             elif isinstance(event, Schedule):
                 self.schedules.append(event)
-                self.frozen |= {event.name: event.start} if event.frozen else {}
+                self.frozen[event.key[:2]] = event
         return self

@@ -134,6 +134,7 @@ class Rig:
             recovery = self.loop.recovery
             while self.loop.tick(self.now):
                 pass
+            self.loop.bid(listening=True)
             if self.loop.recovery is not recovery:
                 self.recover()
         if commit:

@@ -93,6 +93,6 @@ def _publish(config: "Config", entry: "Plan") -> None:
     topic = Topics(config.mqtt.prefix, config.farm.name).plan(entry.site)
     with Visit(config.mqtt) as visit:
         # Retained, so that it also reaches a daemon that has no session with the broker yet.
-        answer = visit.publish(topic, encode_plan(entry), retain=True)
+        answer = visit.publish(topic, encode_plan(entry, config.farm.unit), retain=True)
     if answer is None or answer.is_failure:
         raise WindcastError(f"the broker did not take the plan on {topic}: {answer or 'it gave no answer'}")

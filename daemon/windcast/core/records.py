@@ -86,6 +86,12 @@ class Delivery(NamedTuple):
     steps: list[Step]
 
 
+class Tick(NamedTuple):
+    """The wall clock's time, for the schedules that are owed by then. It passes no step's deadline."""
+
+    time: float
+
+
 class Problem(NamedTuple):
     """Something that is wrong right now. The message says what to do about it."""
 

@@ -16,6 +16,18 @@ class RejectedMessage(NamedTuple):
     excerpt: str
 
 
+SCHEDULE_FAULTS = ("missing", "unconfirmed", "late", "stand_in", "no_weather", "plan")
+
+
+class ScheduleState(NamedTuple):
+    """Of a daily schedule for one site."""
+
+    confirmed: float | None
+    """When the broker confirmed its latest revision."""
+    faults: tuple[str, ...]
+    """Of `SCHEDULE_FAULTS`."""
+
+
 @dataclass
 class ServiceStatus:
     """Written by the service's thread only. Readers on other threads copy a container before they iterate it."""
@@ -50,5 +62,7 @@ class ServiceStatus:
     """Seconds from the origin to the last step that each source covers."""
     outvoted: int = 0
     """Impossible values that were left out of a step's mean."""
+    schedules: dict[tuple[str, str], ScheduleState] = field(default_factory=dict)
+    """By name and site."""
     problems: tuple[Problem, ...] = ()
     latest_rejected: deque[RejectedMessage] = field(default_factory=lambda: deque(maxlen=100))

@@ -108,6 +108,11 @@ class IssuePolicy:
         for number in sorted(self._open):
             self._learn(number, None)
 
+    def preview(self, origin: int) -> Forecasts | None:
+        """Forecast from a step after the last closed one, without issuing or learning. None before any data."""
+        self.busy_with = None
+        return self._forecast(origin, False)
+
     def get_state(self) -> State:
         """Without the engine's."""
         values = np.array([step.values for step in self._open.values()]).reshape(-1, *self._blank.shape)
@@ -146,17 +151,20 @@ class IssuePolicy:
 
     def _issue(self, time: float) -> None:
         """Forecast from the origin, with whatever has arrived."""
-        numbers = sorted(number for number in self._open if number <= self.origin and number not in self.skipped)
-        if self.origin in self.skipped or (not numbers and self.closed == BEFORE_ALL):
-            return
+        if self.origin not in self.skipped:
+            self.busy_with = self.origin
+            if forecasts := self._forecast(self.origin, self.origin - self._newest() <= self._blind_steps):
+                self._on_event(Issue(forecasts, time))
+
+    def _forecast(self, origin: int, calibrate: bool) -> Forecasts | None:
+        numbers = sorted(number for number in self._open if number <= origin and number not in self.skipped)
+        if not numbers and self.closed == BEFORE_ALL:
+            return None
         counted = self._roster(numbers).counted
         steps = [Step(number * self._seconds, self._open[number].values) for number in numbers[-_STEPS_READ:]]
-        if self.origin not in self._open:
-            steps.append(Step(self.origin * self._seconds, self._blank))
-        self.busy_with = self.origin
-        self._on_event(
-            Issue(self._engine.issue(steps, counted, self.origin - self._newest() <= self._blind_steps), time)
-        )
+        if origin not in numbers:
+            steps.append(Step(origin * self._seconds, self._blank))
+        return self._engine.issue(steps, counted, calibrate)
 
     def _revise(self, time: float) -> None:
         if (moment := self._revise_at) < time + MOMENT / 4:

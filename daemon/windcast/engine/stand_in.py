@@ -1,4 +1,7 @@
-"""Forecasts by persistence while the model compiles or relearns. It needs nothing but NumPy."""
+"""Forecasts while the model compiles, relearns or fails. It needs nothing but NumPy.
+
+It continues the model's last forecast, corrected by the newest values. Where that does not reach, it uses persistence.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -7,6 +10,7 @@ import numpy as np
 from windcast.config import Config
 from windcast.core.records import Step, WeatherPoint
 from windcast.engine.forecasts import STATUSES, Forecasts, Prospect, blank_forecasts
+from windcast.engine.outlook import Curve, Outlook, curve_of
 from windcast.engine.rows import SeriesRows
 from windcast.engine.shift import Shifts
 from windcast_online.host import Bools, Floats
@@ -23,7 +27,8 @@ _WARMING_UP = STATUSES.index("warming_up")
 class StandIn:
     """Has the `Engine`'s calls for steps and weather, and labels every forecast `warming_up`."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, last: Forecasts | None = None, outlook: Outlook | None = None) -> None:
+        """`last` is the model's last forecast that went out, and `outlook` its last far one."""
         farm = self._farm = config.farm
         self._rows, self._shifts = SeriesRows(config), Shifts(config)
         self._newest = np.full(len(self._rows.series), np.nan)
@@ -32,6 +37,12 @@ class StandIn:
         self._latest: tuple[Floats, Floats, Bools | None] | None = None
         """Of the latest forecast: each series' level, the seconds since it was measured, and the sites that count."""
         self._odds = np.log(np.divide(farm.quantiles, np.subtract(1, farm.quantiles)))
+        self._origin, self._outlook = 0, outlook
+        units = np.nan_to_num(self._rows.ceilings, nan=1.0, posinf=1.0).tolist()
+        self._near = [last and curve_of(config, last, row, unit) for row, unit in enumerate(units)]
+        self._far = [
+            outlook.curve(config, one.site) if outlook and one.signal == "power" else None for one in self._rows.series
+        ]
 
     def add_weather(self, points: Iterable[WeatherPoint]) -> None:
         """Persistence has no use for it."""
@@ -57,7 +68,11 @@ class StandIn:
         scale = np.where(is_power, _power_scale(level), _WIND_SCALE[0] + _WIND_SCALE[1] * level)
         silence = np.where(np.isnan(age), np.inf, age) * farm.step_seconds
         scales = scale[:, None] * _growth(silence[:, None] + np.multiply(farm.horizons, farm.step_seconds))
-        self._latest = level, silence, counted
+        self._latest, self._origin = (level, silence, counted), origin
+        point, offsets = np.outer(level, np.ones(len(farm.horizons))), scales[..., None] * self._odds
+        times = origin + farm.step * np.array(farm.horizons, np.float64)
+        for row, (near, far) in enumerate(zip(self._near, self._far, strict=True)):
+            point[row], offsets[row] = self._continued([far, near], row, times, (point[row], offsets[row]))
         chance = 1 / (1 + np.exp(farm.ramp / scales))
         room = np.stack([level + farm.ramp < 1, level - farm.ramp > 0], axis=-1)[:, None]
         return blank_forecasts(origin, len(level), len(farm.horizons), len(farm.quantiles))._replace(
@@ -65,8 +80,8 @@ class StandIn:
             issued=rows.always_issued,
             actual=np.where(age == 0, newest, np.nan),
             status=np.full(len(level), _WARMING_UP, np.uint8),
-            point=rows.rounded(np.outer(level * unit, np.ones(len(farm.horizons)))),
-            quantiles=rows.rounded((level[:, None, None] + scales[..., None] * self._odds) * unit[:, None, None]),
+            point=rows.rounded(point * unit[:, None]),
+            quantiles=rows.rounded(np.sort(point[..., None] + offsets) * unit[:, None, None]),
             ramps=np.where(is_power[:, None, None], (chance[..., None] * room).round(4), np.nan),
             reported=rows.reported(steps[-1]),
             age=age,
@@ -76,7 +91,7 @@ class StandIn:
         )
 
     def prospect(self, sites: Sequence[int]) -> Prospect:
-        """From persistence to a power whose quantile at level p is p^a, with a such that its mean is the typical."""
+        """Beyond the last forecast: from persistence to a power with the typical mean, and the quantiles p^a."""
         assert self._latest is not None
         rows, (level, silence, counted) = self._rows, self._latest
         summed, capacities = rows.summed(counted), rows.ceilings[: rows.total]
@@ -84,15 +99,33 @@ class StandIn:
         level = np.append(level[: rows.total], np.average(level[: rows.total], weights=weights))[:, None]
         seconds = silence[: rows.total + 1, None] + self._farm.step_seconds * np.arange(1, self._reach + 1)
         memory, units = np.exp(-seconds / _FORGETS_IN), np.append(capacities, weights.sum())[:, None]
-        point = (memory * level + (1 - memory) * _TYPICAL_POWER) * units
-        level, seconds, memory, units = (array[[*sites, -1], :, None] for array in (level, seconds, memory, units))
-        near = (level + _power_scale(level) * _growth(seconds) * self._odds).clip(0, 1)
+        point = memory * level + (1 - memory) * _TYPICAL_POWER
+        near = (level[..., None] + (_power_scale(level) * _growth(seconds))[..., None] * self._odds).clip(0, 1)
         far = np.power(self._farm.quantiles, 1 / _TYPICAL_POWER - 1)
-        quantiles = (memory * near + (1 - memory) * far) * units
-        return Prospect(point, quantiles, np.zeros(self._reach, np.bool_), np.full_like(point, np.nan))
+        offsets = far + memory[..., None] * (near - far) - point[..., None]
+        times = self._origin + self._farm.step * np.arange(1.0, self._reach + 1)
+        for row in range(rows.total + 1):
+            # The far forecast comes out on top, as no plan has capped it yet.
+            curves = [self._near[row], self._far[row]]
+            point[row], offsets[row] = self._continued(curves, row, times, (point[row], offsets[row]))
+        quantiles = np.sort(point[..., None] + offsets).clip(0, 1) * units[..., None]
+        guided = np.zeros(self._reach, np.bool_)
+        if outlook := self._outlook:
+            guided = np.isin(times, outlook.origin + self._farm.step * (1 + np.flatnonzero(outlook.weather)))
+        return Prospect(point.clip(0, 1) * units, quantiles[[*sites, -1]], guided, np.full_like(point, np.nan))
 
     def standing_caps(self) -> None:
         """Persistence repeats a capped value anyway."""
+
+    def _continued(
+        self, curves: Sequence[Curve | None], row: int, times: Floats, own: tuple[Floats, Floats]
+    ) -> tuple[Floats, Floats]:
+        """A series' point and offsets, with each of these curves laid over the last for as far as it reaches."""
+        assert self._latest is not None
+        level, silence, _ = self._latest
+        for curve in filter(None, curves):
+            own = curve.continued(times, (self._origin - silence[row], level[row]), own)
+        return own
 
     def _estimated_share(self, age: Floats, counted: Bools | None) -> float:
         """Also gives the total the age of its oldest part."""

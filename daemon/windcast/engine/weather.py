@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ MAX_VALUES = 1_000_000
 
 _POWER, _DIRECTION = SOURCE_SIGNALS.index("power"), SOURCE_SIGNALS.index("wind_direction")
 _FARM = -1
+_KNOWN = len(COLUMNS)  # One more column: when the value had been issued and had arrived.
+_WIDTH = _KNOWN + 1
 _GRID_SPARE = 64  # steps, so that a grid is rarely rebuilt
 _GRIDS = 2  # one for the origin being issued, one for the origin being learned
 
@@ -72,7 +75,9 @@ class WeatherBook:
         self._sources: list[str] = []
         self._past_reach = np.full(MAX_WEATHER_SOURCES, -np.inf)  # of the runs that are no longer kept
         self._released, self._tidy_at = -math.inf, math.inf
-        self._keep(np.empty((0, len(COLUMNS))))
+        self._known_by: float | None = None
+        self._grids: list[_Grid]
+        self._keep(np.empty((0, _WIDTH)))
 
     def add(self, points: Iterable[WeatherPoint]) -> None:
         """Take points in any order."""
@@ -90,9 +95,28 @@ class WeatherBook:
                     self.dropped_at = max(self._released, point.issued)
                     continue
             usable = point.issued if point.arrived is None else max(point.issued, point.arrived - self._deadline)
+            known = max(point.issued, point.arrived or point.issued)
             source, site, time = self._sources.index(point.source), self._sites[point.site], point.time - self._shift
-            rows += [(source, signal, site, time, point.issued, usable, value) for signal, value in values]
+            rows += [(source, signal, site, time, point.issued, usable, value, known) for signal, value in values]
         self._append(rows)
+
+    @contextmanager
+    def known_by(self, time: float) -> Iterator[None]:
+        """Meanwhile every origin uses the runs that had been issued and had arrived by this time, and no others."""
+        grids, self._grids, self._known_by = self._grids, [], time
+        try:
+            yield
+        finally:
+            self._grids, self._known_by = grids, None
+
+    def arrivals(self, since: float, until: float) -> Floats:
+        """For each value that became known after `since` and by `until`, when that was."""
+        known = self._rows[:, _KNOWN]
+        return known[(known > since) & (known <= until)]
+
+    def has_newer(self, origin: int, time: float) -> bool:
+        """Whether a run is known by this time that the origin does not use."""
+        return bool(((self._rows[:, _KNOWN] <= time) & (self._rows[:, USABLE] > origin)).any())
 
     def release(self, origin: int) -> None:
         """No earlier origin will be asked for, so forget the runs that only such origins could use."""
@@ -157,7 +181,7 @@ class WeatherBook:
         self._past_reach = entry(state, "past_reach", (MAX_WEATHER_SOURCES,)).copy()
         self._released, self._tidy_at, self.dropped_at = entry(state, "times", (3,)).tolist()
         self.dropped = dict(zip(self.dropped, entry(state, "dropped", (2,)).tolist(), strict=True))
-        self._keep(entry(state, "rows", (None, len(COLUMNS))).copy())
+        self._keep(entry(state, "rows", (None, _WIDTH)).copy())
 
     def _admit(self, name: str) -> bool:
         """Give a new source a number: an unused one, or that of the source that ran out longest ago."""
@@ -183,7 +207,7 @@ class WeatherBook:
     def _keep(self, rows: Floats) -> None:
         self._rows = rows
         self._usable_from: Floats | None = None
-        self._grids: list[_Grid] = []
+        self._grids = []
 
     def _reach_of(self, rows: Floats) -> Floats:
         reach = self._past_reach.copy()
@@ -196,13 +220,15 @@ class WeatherBook:
             self._usable_from = np.sort(self._rows[:, USABLE])
         usable = int(self._usable_from.searchsorted(origin, "right"))
         for grid in self._grids:
-            if grid.usable == usable and 0 <= (first := (origin - grid.origin) // self._step) <= _GRID_SPARE:
+            is_fit = grid.usable == usable or self._known_by is not None
+            if is_fit and 0 <= (first := (origin - grid.origin) // self._step) <= _GRID_SPARE:
                 return grid, first
         self._grids = [self._interpolate(origin), *self._grids[: _GRIDS - 1]]
         return self._grids[0], 0
 
     def _interpolate(self, origin: int) -> _Grid:
-        rows = self._rows[self._rows[:, USABLE] <= origin]
+        column, bound = (USABLE, origin) if self._known_by is None else (_KNOWN, self._known_by)
+        rows = self._rows[self._rows[:, column] <= bound]
         usable, is_failed, zeros = len(rows), failed(rows), {}
         for source in np.unique(rows[is_failed, SOURCE]):
             is_own = rows[:, SOURCE] == source

@@ -5,7 +5,22 @@ from typing import Any, NamedTuple
 
 from windcast.core.records import Problem
 
-KINDS = ("silent", "late", "clock", "stamp", "sampling", "unit", "frozen", "weather", "plan", "broker", "gateway")
+KINDS = (
+    "schedule",
+    "storage",
+    "model",
+    "silent",
+    "late",
+    "clock",
+    "stamp",
+    "sampling",
+    "unit",
+    "frozen",
+    "weather",
+    "plan",
+    "broker",
+    "gateway",
+)
 """In the order in which they are listed."""
 
 

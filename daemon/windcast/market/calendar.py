@@ -24,6 +24,11 @@ class Gate(NamedTuple):
     end: int
     """Of the day after, which the schedule is for."""
 
+    @property
+    def cutoff(self) -> float:
+        """What comes after this is too late for the schedule."""
+        return self.time - GATE_MARGIN
+
 
 class MarketCalendar:
     def __init__(self, farm: FarmConfig, schedule: ScheduleConfig) -> None:

@@ -1,7 +1,9 @@
 """Which plans stand, as it was known at each time."""
 
 import json
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ class PlanBook:
         self._standing: dict[str, Plan] = {}
         self._waiting = list(plans)
         """Entries that were issued after the last release, in the order in which they replace each other."""
+        self._known_by: float | None = None
 
     def __bool__(self) -> bool:
         return bool(self._standing or self._waiting)
@@ -30,8 +33,22 @@ class PlanBook:
 
     def known(self, time: float) -> list[Plan]:
         """Each id's last entry that was issued by then, unless it cancels. Plans that are long over may be missing."""
+        time = time if self._known_by is None else self._known_by
         plans = self._standing | {plan.id: plan for plan in self._waiting if plan.issued <= time}
         return [plan for plan in plans.values() if not plan.cancels]
+
+    @contextmanager
+    def known_by(self, time: float) -> Iterator[None]:
+        """Meanwhile every origin knows the plans that were issued by this time, and no others."""
+        self._known_by = time
+        try:
+            yield
+        finally:
+            self._known_by = None
+
+    def latest_issue(self, time: float) -> float:
+        """Of the entries that were issued since the last release, and by this time."""
+        return max((plan.issued for plan in self._waiting if plan.issued <= time), default=-math.inf)
 
     def has_room_for(self, plan: Plan) -> bool:
         others = (one for one in self.known(plan.issued) if one.id != plan.id and one.end > plan.issued)

@@ -41,7 +41,7 @@ class Planner:
 
     def __init__(self, config: Config, engine: FarPredictor) -> None:
         self.engine, self.plant, self._farm = engine, Plant(config), config.farm
-        self._book, self._judge = PlanBook(), ConductJudge(self.plant, config.farm.step_seconds)
+        self.book, self._judge = PlanBook(), ConductJudge(self.plant, config.farm.step_seconds)
         self._learned = self._latest = self._free = Conduct.free(self.plant.total)
         """In the last learned step, and at the latest origin."""
         self._origin = 0
@@ -49,7 +49,7 @@ class Planner:
 
     def add_plan(self, plan: Plan) -> None:
         if self.plant.total and (plan.cancels or plan.site is None or plan.site in self.plant.places):
-            self._book.add(plan)
+            self.book.add(plan)
 
     def add_weather(self, points: Iterable[WeatherPoint]) -> None:
         self.engine.add_weather(points)
@@ -58,12 +58,12 @@ class Planner:
         self.engine.revise(self._judge.judge(step, self._during(step.start), self._free)[0])
 
     def advance(self, step: Step, counted: Bools | None = None) -> Forecasts:
-        if not self._book and self._learned is self._free:
+        if not self.book and self._learned is self._free:
             self._origin, self._counted, self._latest = step.start, counted, self._free
             return self.engine.advance(step, counted)
         (step,) = self._prepare([step], counted)
         self._learned = self._latest
-        self._book.release(step.start + self._farm.step)
+        self.book.release(step.start + self._farm.step)
         return self._capped(self.engine.advance(step, self._counted))
 
     def issue(self, steps: Sequence[Step], counted: Bools | None, calibrate: bool) -> Forecasts:
@@ -75,7 +75,7 @@ class Planner:
         end, conduct = self._origin + self._farm.step, self._latest
         plans = [
             plan._replace(start=end + TELEMETRY_WINS_FOR) if plan.id in conduct.contradicted else plan
-            for plan in self._book.known(end)
+            for plan in self.book.known(end)
         ]
         held = self.engine.standing_caps()
         standing = np.where(conduct.explained, conduct.unexplained, 1.0 if held is None else held)
@@ -91,10 +91,10 @@ class Planner:
         explained, _, contradicted = self._learned
         latest = as_bytes([self._origin, self._latest.contradicted])
         state = {"explained": explained.copy(), "contradicted": as_bytes(contradicted), "latest": latest}
-        return self._book.get_state() | state
+        return self.book.get_state() | state
 
     def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
-        self._book.set_state(state)
+        self.book.set_state(state)
         explained = entry(state, "explained", self._free.explained.shape).copy()
         self._learned = self._simplest(Conduct(explained, self._free.unexplained, from_bytes(state, "contradicted")))
         self._origin, contradicted = from_bytes(state, "latest")
@@ -102,7 +102,7 @@ class Planner:
 
     def _during(self, start: int) -> list[Plan]:
         end = start + self._farm.step
-        return [plan for plan in self._book.known(end) if plan.start < end and plan.end > start] if self._book else []
+        return [plan for plan in self.book.known(end) if plan.start < end and plan.end > start] if self.book else []
 
     def _prepare(self, steps: Sequence[Step], counted: Bools | None) -> list[Step]:
         conduct, prepared = self._learned, []
@@ -122,7 +122,7 @@ class Planner:
         return conduct if conduct is self._free or conduct.contradicted or conduct.explained.any() else self._free
 
     def _capped(self, forecasts: Forecasts) -> Forecasts:
-        if not self._book and self._latest is self._free:
+        if not self.book and self._latest is self._free:
             return forecasts
         plans, standing, makeup = self.constraints()
         lifted = np.asarray(self._latest.explained.any(0))

@@ -47,11 +47,18 @@ class Schedule(NamedTuple):
     """NaN until it is settled, and for the periods that were not measured."""
     energy_quantiles: Floats
     """Of the whole span."""
+    revision: int = 0
+    stand_in: bool = False
+    """The model was not ready. This and the next two are kept for a daily schedule, to tell when to revise it."""
+    weather_news: int = 0
+    """The number of weather values that had come since the start of its gate's origin."""
+    plan_terms: dict[str, int] | None = None
+    """A digest of each plan that concerned it, by id. None for one that was stored without."""
 
     @property
     def key(self) -> tuple[str, str, int]:
         """A revision has the same."""
-        return self.name, self.site, self.origin
+        return self.name, self.site, self.start if self.frozen else self.origin
 
     @property
     def start(self) -> int:
@@ -77,13 +84,14 @@ class Schedule(NamedTuple):
         return round(float(self.energies.sum()), self.decimals + 2)
 
 
-_FIRST_ARRAY = Schedule._fields.index("edges")
+_ARRAYS = ("edges", "point", "quantiles", "ceiling", "provider", "actual", "energy_quantiles")
 
 
 def pack(schedule: Schedule) -> bytes:
     """A line of JSON, and then the arrays."""
-    head = dict(zip(Schedule._fields[:_FIRST_ARRAY], schedule, strict=False)) | {"periods": len(schedule.point)}
-    numbers = np.concatenate([np.ravel(getattr(schedule, name)) for name in Schedule._fields[_FIRST_ARRAY:]])
+    head = {name: value for name, value in schedule._asdict().items() if name not in _ARRAYS}
+    head["periods"] = len(schedule.point)
+    numbers = np.concatenate([np.ravel(getattr(schedule, name)) for name in _ARRAYS])
     return json.dumps(head).encode() + b"\n" + numbers.astype("<f8").tobytes()
 
 
@@ -92,6 +100,6 @@ def unpack(data: bytes) -> Schedule:
     head = json.loads(line)
     periods = head.pop("periods")
     ends = np.cumsum([periods + 1, periods, periods * len(head["levels"]), periods, periods, periods])
-    arrays = dict(zip(Schedule._fields[_FIRST_ARRAY:], np.split(np.frombuffer(numbers, "<f8"), ends), strict=True))
+    arrays = dict(zip(_ARRAYS, np.split(np.frombuffer(numbers, "<f8"), ends), strict=True))
     shaped = {"edges": arrays["edges"].astype(np.int64), "quantiles": arrays["quantiles"].reshape(periods, -1)}
     return Schedule(**head | arrays | shaped)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windcast.config import Config
+from windcast.core.units import conversion
 from windcast.engine.forecasts import Forecasts, farm_series
 from windcast.market.pieces import Pieces
 from windcast.market.schedule import Schedule, pack, unpack
@@ -18,7 +19,7 @@ class Settlement:
     """A period with a step that has no trusted value stays NaN."""
 
     def __init__(self, config: Config) -> None:
-        self._seconds = config.farm.step_seconds
+        self._seconds, self._unit = config.farm.step_seconds, config.farm.unit
         wanted = {site for schedule in config.schedules for site in schedule.sites}
         rows = {one.site: row for row, one in enumerate(farm_series(config)) if one.signal == "power"}
         self._columns = {site: column for column, site in enumerate(site for site in rows if site in wanted)}
@@ -30,7 +31,7 @@ class Settlement:
         self._next_end = math.inf
 
     def add(self, schedule: Schedule) -> None:
-        """It replaces an earlier one of its name, site and origin."""
+        """It replaces an earlier one of its key."""
         self._waiting[schedule.key] = schedule
         self._next_end = min(self._next_end, schedule.end)
 
@@ -72,4 +73,5 @@ class Settlement:
         values = np.where(
             self._steps[slots] == pieces.steps, self._measured[slots, self._columns[schedule.site]], np.nan
         )
-        return schedule._replace(actual=pieces.mean(values).round(schedule.decimals))
+        convert = conversion("power", self._unit, schedule.unit)  # It may be from before a change of unit.
+        return schedule._replace(actual=(pieces.mean(values) * convert.times / convert.over).round(schedule.decimals))

@@ -1,24 +1,27 @@
 """The one door into a farm's model. The daemon, a replay, training and backtests all go through `FarmModel.apply`."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import NDArray
 
 from windcast.config import Config
-from windcast.core.deadlines import MOMENT
-from windcast.core.records import Delivery, Plan, WeatherPoint
+from windcast.core.deadlines import MOMENT, Deadlines
+from windcast.core.records import Delivery, Plan, Tick, WeatherPoint
 from windcast.core.times import BEFORE_ALL
 from windcast.engine.engine import Engine
 from windcast.engine.forecasts import Diagnostics, Issue
 from windcast.engine.issue_policy import IssuePolicy, Learned
+from windcast.engine.outlook import Outlook, outlook_of
 from windcast.market.planner import FarPredictor, Planner
 from windcast.market.schedule import Schedule
-from windcast.model.scheduling import Bids, Scheduling
+from windcast.model.bidding import Bidding, Bids
+from windcast.model.scheduling import Scheduling
 from windcast.model.status import ModelStatus, WeatherSupply
 from windcast_online.host import State, section
 
-Input = Delivery | Plan | list[WeatherPoint]
+Input = Delivery | Plan | list[WeatherPoint] | Tick
 Event = Issue | Learned | Schedule
 
 
@@ -27,13 +30,16 @@ class FarmModel:
 
     def __init__(self, config: Config, stand_in: FarPredictor | None = None, *, live: bool = False) -> None:
         """A `stand_in` forecasts in the engine's place. `live` is for the daemon, as opposed to a run over files."""
-        self._seconds = config.farm.step_seconds
+        self._config, self._seconds = config, config.farm.step_seconds
+        self._deadlines = Deadlines(self._seconds, config.farm.grace)
         self._engine: Engine | None = None
         if (predictor := stand_in) is None:
             predictor = self._engine = Engine(config)
         self._planner = Planner(config, predictor)
         self._policy = IssuePolicy(config, self._planner, self._on_event)
-        self._scheduling = Scheduling(config, self._planner, live=live)
+        self._scheduling = Scheduling(config, self._planner)
+        weather = self._engine.weather if self._engine else None
+        self._bidding = Bidding(config, self._scheduling, self._policy, self._planner.book, weather, live=live)
         self._events: list[Event] = []
         self._bids: Bids | None = None
 
@@ -46,6 +52,8 @@ class FarmModel:
         self._begin(bids)
         if isinstance(item, Delivery):
             self._deliver(item)
+        elif isinstance(item, Tick):
+            self._tick(item.time)
         elif isinstance(item, Plan):
             self._planner.add_plan(item)
         else:
@@ -56,6 +64,7 @@ class FarmModel:
         """At the end of a file: issue the origins that are left, and learn the steps that are open."""
         self._begin(bids)
         self._policy.finish()
+        self._events += self._bidding.missing(self.origin, self._deadlines.deadline(self.origin), self._bids)
         return self._events
 
     def skip_steps(self, numbers: set[int]) -> None:
@@ -82,6 +91,21 @@ class FarmModel:
         """The plans that the telemetry contradicts. It is in `status` too, but cheap enough to ask at every step."""
         return self._planner.contradicted()
 
+    @property
+    def plans(self) -> list[Plan]:
+        """Each id's last entry, unless it cancels. Those that are long over may be missing."""
+        return self._planner.book.known(math.inf)
+
+    def outlook(self) -> Outlook | None:
+        """The far forecast from all that is known, for a stand-in to continue. Costs about as much as a step."""
+        if self._engine is None or not self._config.schedules or self.origin == BEFORE_ALL:
+            return None
+        origin = max(self.origin, self.learned + 1)
+        with self._bidding.knowing(self._deadlines.deadline(origin)):
+            if self._policy.preview(origin) is None:
+                return None
+            return outlook_of(self._config, origin * self._seconds, self._engine.prospect)
+
     def status(self) -> ModelStatus | None:
         """None before the first origin, and for a stand-in."""
         if self._engine is None or self.origin == BEFORE_ALL:
@@ -105,22 +129,42 @@ class FarmModel:
         for name, part in self._parts().items():
             part.set_state(section(state, name))
 
-    def _parts(self) -> dict[str, Engine | IssuePolicy | Planner | Scheduling]:
+    def _parts(self) -> dict[str, Engine | IssuePolicy | Planner | Scheduling | Bidding]:
         engine = {"engine": self._engine} if self._engine else {}
-        return {**engine, "policy": self._policy, "planner": self._planner, "scheduling": self._scheduling}
+        market: dict[str, Scheduling | Bidding] = {"scheduling": self._scheduling, "bidding": self._bidding}
+        return {**engine, "policy": self._policy, "planner": self._planner, **market}
 
     def _begin(self, bids: Bids | None) -> None:
         self._events, self._bids, self._policy.busy_with = [], None if bids is None else dict(bids), None
 
     def _deliver(self, delivery: Delivery) -> None:
         # The policy leaps over a long silence, but a gate needs its schedule even there.
-        while (time := self._scheduling.next_daily(self.origin, delivery.time)) <= delivery.time - MOMENT / 2:
-            self._policy.take(Delivery(time, []))
+        while (time := self._bidding.next_due(delivery.time)) <= delivery.time - MOMENT / 2:
+            self._take(Delivery(time, []))
+        self._take(delivery)
+
+    def _take(self, delivery: Delivery) -> None:
+        self._events += self._bidding.revisions(self.origin, delivery.time, self._bids)
         self._policy.take(delivery)
+        self._events += self._bidding.missing(self.origin, self._issued(self.origin, delivery.time), self._bids)
+
+    def _tick(self, time: float) -> None:
+        origin = max(self.origin, self._deadlines.due(time))
+        self._events += self._bidding.revisions(origin, time, self._bids)
+        self._events += self._bidding.missing(origin, time, self._bids)
 
     def _on_event(self, event: Issue | Learned) -> None:
         self._events.append(event)
         if isinstance(event, Learned):
             self._scheduling.learn(event.hindsight)
-        elif not event.late:
-            self._events += self._scheduling.with_forecast(event, self._bids)
+        elif not event.late and self._config.schedules:
+            time = self._issued(event.forecasts.origin // self._seconds, event.time)
+            made = self._bidding.with_forecast(event.forecasts, time, self._bids)
+            if self._bids is not None:
+                made += self._scheduling.rolling(event.forecasts, time)
+            names = [schedule.name for schedule in self._config.schedules]
+            self._events += sorted(made, key=lambda schedule: names.index(schedule.name))
+
+    def _issued(self, origin: int, time: float) -> float:
+        """A file's punctual step counts as whole at its end, but single readings are not whole before the deadline."""
+        return max(time, self._deadlines.deadline(origin)) if self._config.farm.sampling == "instant" else time

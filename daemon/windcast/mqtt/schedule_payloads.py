@@ -46,7 +46,9 @@ class SchedulePayload(Payload):
     issued: AwareDatetime
     """When it was made, by the farm's clock."""
     late: bool
-    """A daily schedule that was made after its gate. It is not scored."""
+    """A daily schedule that the broker had not confirmed by its gate. It is not scored."""
+    revision: int = Field(default=0, ge=0)
+    """Counts from 0, for a daily schedule's day or a rolling schedule's origin."""
     status: Literal["ok", "warming_up", "imputed", "stale"]
     """That of the site's forecast from the same origin."""
     data_age_seconds: int | None
@@ -66,7 +68,7 @@ class SchedulePayload(Payload):
 def encode_schedule(farm: str, schedule: Schedule) -> bytes:
     levels, times = [str(level) for level in schedule.levels], [iso_time(edge) for edge in schedule.edges.tolist()]
     numbers = schedule.point.tolist(), schedule.energies.tolist(), schedule.quantiles.tolist()
-    labels = ("late", "status", "data_age_seconds", "weather", "plans")
+    labels = ("late", "revision", "status", "data_age_seconds", "weather", "plans")
     of_total = ("estimated_share", "sites_out") if schedule.site == TOTAL else ()
     body = {"schema": 1, "farm": farm, "name": schedule.name, "site": schedule.site, "unit": schedule.unit}
     body |= {"origin": iso_time(schedule.origin), "issued": iso_time(schedule.issued)}
@@ -79,8 +81,10 @@ def encode_schedule(farm: str, schedule: Schedule) -> bytes:
     return to_json(body | {"energy": {"point": schedule.energy, "quantiles": quantiles}})
 
 
-def encode_plan(plan: Plan) -> bytes:
+def encode_plan(plan: Plan, unit: str | None = None) -> bytes:
+    """With the `unit` of its limit, it means the same whatever the farm's unit is when it is read."""
     times = {"issued": plan.issued or math.inf} | ({} if plan.cancels else {"from": plan.start, "to": plan.end})
     stamps = {key: time if time % 1 else iso_time(time) for key, time in times.items() if math.isfinite(time)}
     values = {key: value for key in ("available", "power_limit") if (value := getattr(plan, key)) is not None}
-    return to_json({"id": plan.id, **stamps, **values})
+    named = {"unit": unit} if unit and plan.power_limit is not None else {}
+    return to_json({"id": plan.id, **stamps, **values, **named})

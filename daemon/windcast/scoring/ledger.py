@@ -4,7 +4,7 @@ from windcast.config import Config
 from windcast.engine.forecasts import Forecasts
 from windcast.market.schedule import Schedule
 from windcast.market.settlement import Settlement
-from windcast.model.scheduling import Bids
+from windcast.model.bidding import Bids
 from windcast.scoring.schedules import MonthKey, ScheduleScorer
 
 Settled = list[tuple[Schedule, MonthKey | None]]
@@ -18,15 +18,17 @@ class Ledger:
         self._scorer, self._score_from = scorer, score_from
         self._settlement = Settlement(config) if config.schedules else None
 
-    def note(self, schedule: Schedule) -> None:
-        """The model is not to make this one again."""
-        if schedule.frozen:
-            self.bids[schedule.name] = max(schedule.start, self.bids.get(schedule.name, schedule.start))
+    def issue(self, schedule: Schedule) -> Schedule:
+        """Number a schedule that goes out, after the revision that it replaces."""
+        earlier = self.bids.get(schedule.key[:2])
+        if earlier and earlier.key == schedule.key:
+            schedule = schedule._replace(revision=max(schedule.revision, earlier.revision + 1))
+        self.bids[schedule.key[:2]] = schedule
+        return schedule
 
-    def add(self, schedule: Schedule) -> None:
+    def expect(self, schedule: Schedule) -> None:
         """It waits for its outcomes, in place of an earlier revision."""
         assert self._settlement
-        self.note(schedule)
         self._settlement.add(schedule)
 
     def outcome(self, hindsight: Forecasts) -> Settled:

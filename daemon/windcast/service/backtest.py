@@ -98,7 +98,7 @@ def run_backtest(
         contradicted: dict[str, str] = {}
         for event in _events(config, history, planned, ledger, contradicted):
             if isinstance(event, Schedule):
-                ledger.add(event)
+                ledger.expect(ledger.issue(event))
                 if schedule_writer:
                     schedule_writer.issue(event)
                 continue

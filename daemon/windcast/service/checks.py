@@ -1,6 +1,7 @@
 """Tests of a set-up, each with what to fix. They are safe beside a running daemon."""
 
 import shutil
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import Literal, NamedTuple
 from windcast.config import Config
 from windcast.core.times import iso_time
 from windcast.mqtt.embedded import bind_address
-from windcast.store.database import FILE_NAME
+from windcast.store import damage
+from windcast.store.database import FILE_NAME, Database
 from windcast.store.folder import explained, probe, refuse_newer
 from windcast.store.journal import Journal
 from windcast.store.snapshots import Snapshots
@@ -36,6 +38,20 @@ def check_state(config: Config) -> Iterator[Finding]:
     yield Finding("note" if free < _LOW_DISK else "ok", f"{folder} {made}; {free / 1e6:,.0f} MB are free")
     if not (folder / FILE_NAME).exists():
         return
+    with explained(config.state), closing(Database(config, writable=False)) as database:
+        found = Counter(table for page in damage.scan(database) for table, _ in page)
+        if found:
+            yield Finding("FAIL", f"the journal has {damage.describe(found)}; `run` removes them. Check the disk")
+        elif faults := damage.structural_faults(database):
+            yield Finding("FAIL", f"the journal is damaged ({faults[0]}); restore a backup, and check the disk")
+        if removed := damage.removed(database):
+            yield Finding("note", f"the journal had {damage.describe(removed)}, now in its table `damaged`")
+    if not found:
+        yield from _check_history(config)
+    yield from _check_snapshots(folder)
+
+
+def _check_history(config: Config) -> Iterator[Finding]:
     with explained(config.state), closing(Journal(config, writable=False)) as journal:
         count = len(journal.history)
         newest = f", up to {iso_time(journal.history.last() * config.farm.step_seconds)}" if count else ""
@@ -43,6 +59,9 @@ def check_state(config: Config) -> Iterator[Finding]:
         if names := journal.unconfigured_sites():
             advice = "if one was renamed, give its old name under `formerly`, or its history is not used"
             yield Finding("note", f"it has sites that are not configured: {', '.join(names)}; {advice}")
+
+
+def _check_snapshots(folder: Path) -> Iterator[Finding]:
     snapshots = Snapshots(folder)
     for position in snapshots.positions():
         try:

@@ -61,6 +61,11 @@ class Recorder:
         self._monitor.set_scores(self._scoreboard.live.scores())
         self.score_days(_FIRST_SCORING_SECONDS)
 
+    def pause(self) -> None:
+        """The stand-in has taken over again."""
+        self._scoreboard = self._day_book = None
+        self.schedules.pause()
+
     def record(self, events: Iterable[Event], now: float, started: float) -> None:
         """`started` is the performance counter from before the events were made."""
         for event in events:

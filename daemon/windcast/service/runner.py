@@ -27,7 +27,9 @@ def run_loop(
     release_idle_memory()
     with closing(KernelWarmup(config.farm.clock == "wall", with_weather)) as warmup:
         give_up = clock().monotonic + RESTORE_SECONDS
-        while not (loop.recovery.ready or stop.is_set() or (loop.may_take and clock().monotonic > give_up)):
+        while loop.may_recover and not stop.is_set():
+            if config.farm.clock == "wall" and clock().monotonic > give_up:
+                break
             if warmup.is_alive():
                 warmup.join(_POLL_SECONDS)
             else:
@@ -42,8 +44,8 @@ def run_loop(
             if loop.recovery.ready and clock().monotonic >= release_at:
                 release_at = clock().monotonic + _RELEASE_SECONDS
                 release_idle_memory()
-            link.poll(0 if busy or link.inbox else _POLL_SECONDS)
+            link.poll(0 if busy else _POLL_SECONDS)
             busy = loop.round()
-            if not loop.recovery.ready and not warmup.is_alive():
+            if loop.may_recover and not warmup.is_alive():
                 loop.recover()
                 busy = True

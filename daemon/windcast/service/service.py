@@ -3,20 +3,23 @@
 import logging
 import sqlite3
 import threading
-import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from typing import Self
 
 from windcast.config import Config
 from windcast.core.errors import WindcastError
+from windcast.core.records import Problem
 from windcast.core.status import ServiceStatus
 from windcast.engine.forecasts import Forecasts, Issue
+from windcast.health.storage import disk_symptom
 from windcast.inputs.messages import Decoder
 from windcast.mqtt.link import Link
-from windcast.steps.clocks import system_clock
+from windcast.mqtt.publisher import ProblemPublisher
+from windcast.steps.clocks import Now, system_clock
 from windcast.store.database import is_damage, set_aside
-from windcast.store.folder import STORAGE_ERRORS, locked, measure, probe
+from windcast.store.folder import STORAGE_ERRORS, locked, measure
+from windcast.store.journal import repair
 from windcast.web import Monitor
 from windcast_online.host import while_waiting
 
@@ -24,6 +27,7 @@ log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 2.0
 FAREWELL_SECONDS = 3.0
+_CAUSED_BY_ROWS = (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT, sqlite3.SQLITE_MISMATCH)
 
 
 class _StoppedError(BaseException):
@@ -33,18 +37,28 @@ class _StoppedError(BaseException):
 class Service:
     """Making one takes the state folder's lock. Then `start` it, and `close` it; or use it in a `with` block.
 
-    `on_forecasts` is called in the service's thread, once an origin's forecasts are on disk.
+    `on_forecasts` is called in the service's thread, once an origin's forecasts are on disk. A simulation brings its
+    own `link`, `clock` and `stop`.
     """
 
-    def __init__(self, config: Config, on_forecasts: Callable[[Forecasts], None] | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        on_forecasts: Callable[[Forecasts], None] | None = None,
+        *,
+        link: Link | None = None,
+        clock: Callable[[], Now] = system_clock,
+        stop: threading.Event | None = None,
+    ) -> None:
         self.status = ServiceStatus()
         self.monitor = Monitor(config, self.status)
         self.failure: Exception | None = None
         """What ended the thread, unless it was `close`."""
         self._config, self._on_forecasts = config, on_forecasts
-        self._link = Link(config, Decoder(config).subscriptions)
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name=f"farm {config.farm.name}", daemon=True)
+        self._link = link or Link(config, Decoder(config).subscriptions)
+        self._clock, self._stop = clock, stop or threading.Event()
+        self._problems, self._disk_fault = ProblemPublisher(config, self._link), ""
+        self._thread = threading.Thread(target=self.run, name=f"farm {config.farm.name}", daemon=True)
         self._lock = ExitStack()
         self._lock.enter_context(locked(config.state))
 
@@ -70,7 +84,8 @@ class Service:
             self._thread.join()
         self._lock.close()
 
-    def _run(self) -> None:
+    def run(self) -> None:
+        """Serve in this thread, until `stop` is set or the service fails."""
         while_waiting.set(self._awaiting_fit)
         try:
             while not self._stop.is_set():
@@ -90,25 +105,43 @@ class Service:
         """After any trouble with the disk, memory is rebuilt from it just as after a crash."""
         folder = self._config.state.dir
         try:
-            if not self.status.storage_ok:
-                probe(folder)
-            self.status.state_bytes, self.status.disk_free_bytes = measure(folder)
-            self._serve()
+            self._serve_or_repair()
         except (*STORAGE_ERRORS, sqlite3.DatabaseError) as error:
             if is_damage(error):
                 log.error("the journal is damaged (%s); it is now %s, and a new one begins", error, set_aside(folder))
                 self.status.recoveries["new_journal"] += 1
-                return
-            if not isinstance(error, STORAGE_ERRORS):
+            elif isinstance(error, STORAGE_ERRORS):
+                self._wait_for_disk(
+                    f"cannot write to the state folder {folder}: {getattr(error, 'strerror', None) or error}"
+                )
+            else:
                 raise
-            problem = f"cannot write to the state folder {folder}: {getattr(error, 'strerror', None) or error}"
-            if self.status.storage_ok:
-                log.error("%s; messages stay unacknowledged until it works again", problem)
-            self.status.storage_ok, self.status.problem = False, problem
-            with suppress(OSError):
-                self.status.state_bytes, self.status.disk_free_bytes = measure(folder)
-            self._beat()
-            self._stop.wait(RETRY_SECONDS)
+
+    def _serve_or_repair(self) -> None:
+        """A damaged row can raise anything at all, so a failure without a known cause is a reason to look for one."""
+        try:
+            self._serve()
+        except Exception as error:
+            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
+            if isinstance(error, OSError | WindcastError) or code & 0xFF not in _CAUSED_BY_ROWS:
+                raise
+            if not (count := repair(self._config)):
+                raise
+            self.status.recoveries["damaged_row"] += count
+
+    def _wait_for_disk(self, fault: str) -> None:
+        status, is_news = self.status, self.status.storage_ok
+        status.storage_ok, status.problem, self._disk_fault = False, fault, fault
+        if is_news:
+            log.error("%s; messages stay unacknowledged until it works again", fault)
+        if not any(problem.kind == "storage" and fault in problem.message for problem in status.problems):
+            problem = Problem("storage", None, self._clock().wall, disk_symptom(fault).message)
+            status.problems = problem, *(one for one in status.problems if one.kind != "storage")
+        self._problems.send(status.problems)
+        with suppress(OSError):
+            status.state_bytes, status.disk_free_bytes = measure(self._config.state.dir)
+        self._beat()
+        self._stop.wait(RETRY_SECONDS)
 
     def _serve(self) -> None:
         # Imported here, so that the daemon is subscribed and answers HTTP while the model's libraries load.
@@ -117,11 +150,12 @@ class Service:
         from windcast.weather import WeatherFeeds
 
         config, link, status = self._config, self._link, self.status
+        disk_fault = None if status.storage_ok else self._disk_fault
         with (
             WeatherFeeds(config) as feeds,
-            closing(Loop(config, link, feeds, status, self.monitor, system_clock, self._on_issue)) as loop,
+            closing(Loop(config, link, feeds, status, self.monitor, self._clock, self._on_issue, disk_fault)) as loop,
         ):
-            run_loop(config, loop, link, status, system_clock, self._stop)
+            run_loop(config, loop, link, status, self._clock, self._stop)
             loop.finish(FAREWELL_SECONDS)
 
     def _on_issue(self, issue: Issue) -> None:
@@ -135,7 +169,6 @@ class Service:
         self._beat()
 
     def _beat(self) -> None:
-        connection = self._link.connection
-        self.status.heartbeat = time.monotonic()
-        self.status.connected = connection is not None and connection.subscribed
+        self.status.heartbeat = self._clock().monotonic
+        self.status.connected = self._link.online is not None
         self.status.inbox = len(self._link.inbox)

@@ -14,8 +14,8 @@ from windcast.config import Config
 from windcast.core.errors import InputError
 from windcast.core.records import Delivery, Plan, Step
 from windcast.core.times import iso_time
+from windcast.service.durable_model import DurableModel
 from windcast.service.history import History, arrival_of
-from windcast.service.recovery import Recovery
 from windcast.store.events import Position
 from windcast.store.excluded import ExcludedHistory
 from windcast.store.folder import explained, locked
@@ -81,12 +81,14 @@ def train(config: Config, history: History, now: float, on_progress: OnProgress,
 
 def relearn(config: Config, journal: Journal, on_progress: OnProgress) -> None:
     """Bring the model and its snapshot up to date with a changed history."""
-    with closing(Recovery(config, journal, Counter())) as recovery:
-        for done, total in recovery.replay():
+    with closing(DurableModel(config, journal, Counter())) as model:
+        for _ in model.replay():
+            done, total = model.relearning or (0, 0)
             on_progress("Learning", done / max(total, 1))
         journal.scores.forget()
         journal.commit()
-        recovery.write_snapshot()
+        model.write_snapshot()
+        model.store_outlook()
     journal.commit()
 
 

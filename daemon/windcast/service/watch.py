@@ -6,8 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from windcast.config import Config
 from windcast.core.records import Step
 from windcast.core.status import ServiceStatus
+from windcast.core.times import DAY
+from windcast.engine.forecasts import Diagnostics
 from windcast.health.plans import plan_fault
 from windcast.health.problems import ProblemList, Symptom
+from windcast.health.storage import disk_symptom
 from windcast.health.timing import TimingWatch
 from windcast.health.values import ValueWatch
 from windcast.health.weather import weather_faults
@@ -15,6 +18,9 @@ from windcast.model.status import ModelStatus
 from windcast.store.journal import Journal
 
 log = logging.getLogger(__name__)
+
+_MOST_RESETS = 3  # of one part of the model, in as many steps
+_DAMAGE_SECONDS = DAY  # for which damage is listed
 
 
 class Watch:
@@ -29,6 +35,7 @@ class Watch:
             if state["settings"] == self._settings:
                 self.timing.set_state(state["timing"])
         self._unlogged, self._changed = True, False
+        self._resets: dict[tuple[str, str], tuple[int, int]] = {}
         status.last_reading = self.timing.last_heard()
 
     def see(self, step: Step) -> None:
@@ -71,3 +78,26 @@ class Watch:
             self._status.weather_reach = {source: end - model.origin for source, end in model.weather.reach.items()}
             yield from weather_faults(self._farm, model.origin, model.weather, model.weather_needed)
             yield from map(plan_fault, model.contradicted)
+
+    def see_resets(self, diagnostics: dict[str, Diagnostics]) -> None:
+        """Take the model's diagnostics after a step."""
+        for signal, found in diagnostics.items():
+            for part, count in found.resets.items():
+                before, streak = self._resets.get((signal, part), (count, 0))
+                self._resets[signal, part] = count, streak + 1 if count > before else 0
+
+    def of_failures(self, failure: str | None) -> Iterator[Symptom]:
+        if failure:
+            advice = "A stand-in forecasts meanwhile, and the model is tried again. See the log."
+            yield Symptom("model", None, f"{failure[0].upper()}{failure[1:]}. {advice}")
+        elif parts := sorted({part for (_, part), (_, streak) in self._resets.items() if streak >= _MOST_RESETS}):
+            yield Symptom("model", None, f"The model's {', '.join(parts)} fails at every step. See the log.")
+
+    def of_storage(self, now: float, disk_fault: str | None) -> Iterator[Symptom]:
+        if disk_fault:
+            yield disk_symptom(disk_fault)
+        since, text = self._database.get("damage", [None, ""])
+        if text and since is None:
+            self._database.set("damage", [since := now, text])
+        if text and abs(now - since) < _DAMAGE_SECONDS:
+            yield Symptom("storage", None, f"{text} Check the disk and the plans, and keep a backup.")

@@ -12,10 +12,6 @@ class CollectorState(NamedTuple):
     fields: dict[str, Any]
     """As `LiveSteps.get_state` gives them."""
 
-    @classmethod
-    def fresh(cls, sealed: int, time: float) -> Self:
-        return cls({"closed": sealed, "time": time})
-
     @property
     def time(self) -> float:
         """Of the latest delivery."""
@@ -28,6 +24,15 @@ class CollectorState(NamedTuple):
     def moved_to(self, sealed: int, time: float) -> Self:
         """Neither goes back."""
         return type(self)(self.fields | {"closed": max(self.sealed, sealed), "time": max(self.time, time)})
+
+    def rewound(self, sealed: int, time: float) -> Self:
+        """Back to an earlier time. Held values still stand, and any newer reading replaces them."""
+        holds = {
+            site: {signal: (min(since, time), value) for signal, (since, value) in held.items()}
+            for site, held in self.fields.get("holds", {}).items()
+        }
+        heard = {site: min(number, sealed + 1) for site, number in self.fields.get("holds_heard", {}).items()}
+        return type(self)({"closed": sealed, "time": time, "holds": holds, "holds_heard": heard})
 
     def unsealed(self) -> Self:
         kept = self.fields.keys() - {"time", "checkpoint", "closed", "clock"}

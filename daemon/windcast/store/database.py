@@ -6,14 +6,16 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from windcast.config import Config
 from windcast.core.errors import InputError, WindcastError
+from windcast.store.checksums import checked_tables, checksum, follow_updates
 from windcast.store.schema import FORMAT, bring_up_to_date
 
 FILE_NAME = "journal.sqlite"
 
+Clash = Literal["ABORT", "IGNORE", "REPLACE"]
 ReadBytes = Callable[[int, int], bytes]
 """From a start and a size."""
 
@@ -21,39 +23,49 @@ ReadBytes = Callable[[int, int], bytes]
 class Database:
     """One connection. Writes gather in a transaction until `commit`, which returns once they are on disk."""
 
-    def __init__(self, config: Config, *, writable: bool) -> None:
+    def __init__(self, config: Config, *, writable: bool, holding: bool = False) -> None:
+        self.holding = holding
+        """While the disk fails, writes stay in memory and `commit` does nothing."""
         self._known: dict[str, str] = {}
         path = config.state.dir / FILE_NAME
         uri = f"{path.absolute().as_uri()}?mode={'rwc' if writable else 'ro'}"
         self._connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=10)
         try:
+            found: int = self.value("PRAGMA user_version")
             if writable:
-                self._prepare(config)
-            elif 0 < (found := self.value("PRAGMA user_version")) < FORMAT:
+                self._prepare(found, config)
+            elif 0 < found < FORMAT:
                 self._read_migrated_copy(found, config)
-            self._refuse_other_step(config)
-            self.readings_unit: str = self.get("farm", [0, config.farm.unit])[1]
-            """The unit of power in the single readings and held values. The rest is stored with its unit."""
+            self.tables = checked_tables(self._connection)
             if writable:
-                self.set("farm", [config.farm.step_seconds, self.readings_unit])
-            self.site_ids: dict[str, int] = dict(self.read("SELECT name, id FROM sites"))
-            """Every site that was ever configured, numbered from 0."""
-            for name in config.site_names:
-                if name not in self.site_ids:
-                    self.site_ids[name] = len(self.site_ids)
-                    if writable:
-                        self.write("INSERT INTO sites VALUES (?, ?)", self.site_ids[name], name)
-            self.site_rows = {
-                self.site_ids[name]: row
-                for row, site in enumerate(config.sites)
-                for name in (*site.formerly, site.name)
-                if name in self.site_ids
-            }
-            """For each id that is a configured site's, by its name or a former one, that site's place in the config."""
-            self.commit()
+                follow_updates(self._connection, self.tables.values())
+            if writable and not found and any(config.state.dir.glob("damaged-*.sqlite")):
+                self.set("damage", [None, "The journal was damaged, and a new one has begun without its history."])
         except BaseException:
             self.close()
             raise
+
+    def identify_farm(self, config: Config, *, writable: bool) -> None:
+        """Match the config's step, unit and sites with what is stored."""
+        self._refuse_other_step(config)
+        self.readings_unit: str = self.get("farm", [0, config.farm.unit])[1]
+        """The unit of power in the single readings and held values. The rest is stored with its unit."""
+        if writable:
+            self.set("farm", [config.farm.step_seconds, self.readings_unit])
+        self.site_ids: dict[str, int] = dict(self.read("SELECT name, id FROM sites"))
+        """Every site that was ever configured, numbered from 0."""
+        for name in config.site_names:
+            if name not in self.site_ids:
+                self.site_ids[name] = len(self.site_ids)
+                if writable:
+                    self.insert("sites", self.site_ids[name], name)
+        self.site_rows = {
+            self.site_ids[name]: row
+            for row, site in enumerate(config.sites)
+            for name in (*site.formerly, site.name)
+            if name in self.site_ids
+        }
+        """For each id that is a configured site's, by its name or a former one, that site's place in the config."""
 
     def close(self) -> None:
         """What was not committed is undone."""
@@ -95,8 +107,16 @@ class Database:
         self._begin()
         self._connection.executemany(statement, rows)
 
+    def insert(self, table: str, *values: object, clash: Clash = "ABORT") -> int:
+        """Add a row with its checksum, and return its rowid. Leave out an id that SQLite chooses."""
+        return self.write(self._insertion(table, clash), *values, checksum(*values)).lastrowid or 0
+
+    def insert_many(self, table: str, rows: Iterable[Sequence[object]], clash: Clash = "ABORT") -> None:
+        self.write_many(self._insertion(table, clash), ((*row, checksum(*row)) for row in rows))
+
     def commit(self) -> None:
-        self._connection.commit()
+        if not self.holding:
+            self._connection.commit()
 
     def get(self, key: str, default: Any = None) -> Any:
         text = self.value("SELECT value FROM meta WHERE key = ?", key)
@@ -104,8 +124,12 @@ class Database:
 
     def set(self, key: str, value: object) -> None:
         if (text := json.dumps(value)) != self._known.get(key):
-            self.write("INSERT OR REPLACE INTO meta VALUES (?, ?)", key, text)
+            self.insert("meta", key, text, clash="REPLACE")
             self._known[key] = text
+
+    def forget_known(self) -> None:
+        """Keys may have been deleted, so `set` is to write each again."""
+        self._known.clear()
 
     def shrink(self) -> bool:
         """Give some free pages back, if a quarter of the file is free. True if there may be more."""
@@ -115,12 +139,16 @@ class Database:
         self._connection.executescript("PRAGMA incremental_vacuum(1024)")
         return bool(self.value("PRAGMA freelist_count") < free)
 
+    def _insertion(self, table: str, clash: Clash) -> str:
+        columns = self.tables[table].columns
+        return f"INSERT OR {clash} INTO {table} ({', '.join(columns)}, crc) VALUES ({'?, ' * len(columns)}?)"
+
     def _begin(self) -> None:
         if not self._connection.in_transaction:
             self._connection.execute("BEGIN IMMEDIATE")
 
-    def _prepare(self, config: Config) -> None:
-        if (found := self.value("PRAGMA user_version")) > FORMAT:
+    def _prepare(self, found: int, config: Config) -> None:
+        if found > FORMAT:
             raise newer_state_error(config.state.dir, found, FORMAT)
         if found == 0:
             self.read("PRAGMA auto_vacuum = INCREMENTAL")
@@ -128,6 +156,8 @@ class Database:
         self.read("PRAGMA synchronous = FULL")
         self.read("PRAGMA secure_delete = OFF")  # Some builds would write every freed page once more, as zeros.
         self.read("PRAGMA journal_size_limit = 16777216")
+        if self.holding:
+            self.read("PRAGMA cache_spill = OFF")
         if found < FORMAT:
             bring_up_to_date(self._connection, found, config)
 

@@ -31,7 +31,7 @@ class StoredDays:
 
     def add(self, day: PeriodSums) -> None:
         key = f"{self._prefix}{day.start:0{_DIGITS}}"
-        self._database.write("INSERT OR REPLACE INTO blobs VALUES (?, ?)", key, day.sums.astype("<f8").tobytes())
+        self._database.insert("blobs", key, day.sums.astype("<f8").tobytes(), clash="REPLACE")
         self._database.write(f"DELETE FROM blobs WHERE {_ANY} AND {_START} < ?", day.start - KEPT_DAYS * DAY)
 
     def last_before(self, time: float) -> int | None:

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from windcast.core.records import Delivery, Plan, WeatherPoint
+from windcast.core.records import Delivery, Plan, Tick, WeatherPoint
 from windcast.store.database import Database
 
 
@@ -17,7 +17,7 @@ START = Position(-math.inf, 0)
 
 class Entry(NamedTuple):
     position: Position
-    content: Delivery | Plan | list[WeatherPoint]
+    content: Delivery | Plan | list[WeatherPoint] | Tick
 
 
 class EventCounter:

@@ -115,7 +115,7 @@ class ForecastFormat:
     def _layout_id(self, fields: tuple[str, ...]) -> int:
         if fields not in self._ids:
             description = json.dumps(self._current._replace(fields=list(fields)))
-            self._database.write("INSERT OR IGNORE INTO layouts VALUES (NULL, ?)", description)
+            self._database.insert("layouts", description, clash="IGNORE")
             self._ids[fields] = self._database.value("SELECT id FROM layouts WHERE description = ?", description)
         return self._ids[fields]
 

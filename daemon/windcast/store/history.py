@@ -18,13 +18,14 @@ from windcast.store.step_format import StepFormat
 
 _PAGE = 100
 _PARTIAL = COLUMN["partial"]
-_ROWS = "SELECT time, event, step, unit, data FROM kept_history"
 
 
 class StoredHistory:
     def __init__(self, database: Database, events: EventCounter, config: Config) -> None:
         self._database, self._events, self._unit = database, events, config.farm.unit
         self._seconds, self._format = config.farm.step_seconds, StepFormat(database, config)
+        sound = database.tables["history"].is_sound()  # The daemon reports the others when it has found them.
+        self._rows = f"SELECT time, event, step, unit, data FROM kept_history WHERE {sound}"
 
     def __len__(self) -> int:
         return int(self._database.value("SELECT count(DISTINCT step) FROM kept_history"))
@@ -58,7 +59,7 @@ class StoredHistory:
             )
             for step in delivery.steps
         ]
-        self._database.write_many("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?)", rows)
+        self._database.insert_many("history", rows)
         return position
 
     def after(self, position: Position) -> Iterator[Entry]:
@@ -66,7 +67,7 @@ class StoredHistory:
         heads = (
             f"SELECT DISTINCT time, event FROM kept_history WHERE (time, event) > (?, ?) ORDER BY 1, 2 LIMIT {_PAGE}"
         )
-        query = f"{_ROWS} WHERE (time, event) > (?, ?) AND (time, event) <= (?, ?) ORDER BY time, event, step"
+        query = f"{self._rows} AND (time, event) > (?, ?) AND (time, event) <= (?, ?) ORDER BY time, event, step"
         while page := self._database.read(heads, *position):
             hidden = self._hidden_sites()
             for head, rows in groupby(self._database.read(query, *position, *page[-1]), itemgetter(0, 1)):
@@ -78,7 +79,9 @@ class StoredHistory:
         heads = f"SELECT DISTINCT step FROM kept_history WHERE step BETWEEN ? AND ? ORDER BY step LIMIT {_PAGE}"
         while page := self._database.read(heads, first, last):
             hidden = self._hidden_sites()
-            rows = self._database.read(f"{_ROWS} WHERE step BETWEEN ? AND ? ORDER BY step, event", first, page[-1][0])
+            rows = self._database.read(
+                f"{self._rows} AND step BETWEEN ? AND ? ORDER BY step, event", first, page[-1][0]
+            )
             for _, versions in groupby(rows, itemgetter(2)):
                 step = newest_records(self._decode(row, hidden) for row in versions)
                 if not np.isnan(step.values[:, _PARTIAL]).all():

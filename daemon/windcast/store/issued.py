@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterator
 
 from windcast.config import Config
-from windcast.engine.forecasts import Forecasts, Issue
+from windcast.engine.forecasts import STATUSES, Forecasts, Issue
 from windcast.scoring.pairing import Pairing
 from windcast.store.database import Database
 from windcast.store.forecast_format import FORECAST_FIELDS, OUTCOME_FIELDS, ForecastFormat
 
 _PAGE = 50
+_FAR_BACK = 300
 _ROWS = "SELECT id, origin, issued, day, layout, data, revision, late FROM kept_forecasts"
 _IS_FINAL = """AND id = (
     SELECT max(id) FROM kept_forecasts AS other WHERE other.origin = kept_forecasts.origin AND NOT other.late
@@ -25,17 +26,14 @@ class StoredIssues:
     def add(self, issue: Issue) -> Issue:
         """Store it as its origin's next revision."""
         forecasts, database = issue.forecasts, self._database
-        revision = (
-            database.value("SELECT max(revision) + 1 FROM kept_forecasts WHERE origin = ?", forecasts.origin) or 0
-        )
+        revision = database.value("SELECT max(revision) + 1 FROM forecasts WHERE origin = ?", forecasts.origin) or 0
         row = forecasts.origin, issue.time, bool(forecasts.day), *self.format.encode(forecasts, FORECAST_FIELDS)
-        statement = "INSERT INTO forecasts VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
-        self.last = database.write(statement, *row, revision, issue.late).lastrowid or 0
+        self.last = database.insert("forecasts", *row, revision, issue.late)
         return issue._replace(revision=revision)
 
     def add_outcome(self, hindsight: Forecasts) -> None:
         row = hindsight.origin, *self.format.encode(hindsight, OUTCOME_FIELDS)
-        self._database.write("INSERT OR REPLACE INTO outcomes VALUES (?, ?, ?)", *row)
+        self._database.insert("outcomes", *row, clash="REPLACE")
 
     def forget_outcomes(self, start: float) -> None:
         self._database.write("DELETE FROM outcomes WHERE origin >= ?", start)
@@ -57,6 +55,15 @@ class StoredIssues:
         """The newest that was in time, which is the one that the broker retains."""
         rows = self._database.read(f"{_ROWS} WHERE NOT late ORDER BY id DESC LIMIT 1")
         return (rows[0][0], self._issue(*rows[0][1:])) if rows else None
+
+    def latest_of_model(self) -> Forecasts | None:
+        """The newest in time that was not `warming_up`, as a stand-in's are, unless it is far back."""
+        query = "SELECT id FROM kept_forecasts WHERE NOT late ORDER BY id DESC LIMIT ?"
+        for (number,) in self._database.read(query, _FAR_BACK):
+            forecasts = self._issue(*self._database.read(f"{_ROWS} WHERE id = ?", number)[0][1:]).forecasts
+            if (forecasts.status[forecasts.issued] != STATUSES.index("warming_up")).any():
+                return forecasts
+        return None
 
     def by_origin(self, start: float, end: float, *, final: bool = False) -> Iterator[Issue]:
         """Those with an origin from `start` to before `end`. With `final`, only each origin's last that was in time."""

@@ -2,7 +2,10 @@
 
 import heapq
 import json
+import logging
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from operator import attrgetter
 from typing import Any
 
@@ -10,24 +13,36 @@ from windcast.config import Config
 from windcast.core.times import BEFORE_ALL
 from windcast.core.units import conversion
 from windcast.steps.state import CollectorState
+from windcast.store import damage
 from windcast.store.database import Database
 from windcast.store.events import Entry, EventCounter, Position
 from windcast.store.history import StoredHistory
 from windcast.store.issued import StoredIssues
+from windcast.store.outlook import StoredOutlook
 from windcast.store.plans import StoredPlans
 from windcast.store.readings import StoredReadings
 from windcast.store.recent_scores import StoredScores
 from windcast.store.schedules import StoredSchedules
+from windcast.store.schema import MARK_STANDING_PLANS
+from windcast.store.sent import SentSchedules
 from windcast.store.weather import StoredWeather
+
+log = logging.getLogger(__name__)
 
 KEPT_REJECTIONS = 100
 
 
 class Journal:
-    def __init__(self, config: Config, *, writable: bool = True) -> None:
+    def __init__(self, config: Config, *, writable: bool = True, holding: bool = False) -> None:
+        """A writer first removes the damaged rows that a quick scan finds. See `Database` for `holding`."""
         self._config = config
-        self.database = database = Database(config, writable=writable)
+        self.database = database = Database(config, writable=writable, holding=holding)
         try:
+            found = [row for page in damage.scan(database, quick=True) for row in page] if writable else []
+            self.repaired = len(found)
+            if found:
+                remove_damage(database, found)
+            database.identify_farm(config, writable=writable)
             self.events = EventCounter(database)
             self.history = StoredHistory(database, self.events, config)
             self.readings = StoredReadings(database, self.history, config)
@@ -35,9 +50,12 @@ class Journal:
             self.issued = StoredIssues(database, config)
             self.plans = StoredPlans(database, self.events, config)
             self.schedules = StoredSchedules(database, config)
+            self.sent = SentSchedules(database)
+            self.outlook = StoredOutlook(database)
             self.scores = StoredScores(database)
             if writable and database.readings_unit != config.farm.unit:
                 self._convert_unit()
+            database.commit()
         except BaseException:
             database.close()
             raise
@@ -75,8 +93,8 @@ class Journal:
         if unseal and last + 1 < self.database.get("readings_from", BEFORE_ALL):
             state = state.unsealed()
         if last > state.sealed:
-            statement = "INSERT OR IGNORE INTO late SELECT step, site FROM readings WHERE step > ? AND step <= ?"
-            self.database.write(statement, state.sealed, last)
+            query = "SELECT DISTINCT step, site FROM readings WHERE step > ? AND step <= ?"
+            self.database.insert_many("late", self.database.read(query, state.sealed, last), "IGNORE")
             self.database.set("readings_from", last + 1)
         self.collector_state = state.moved_to(last, self.events.last.time)
 
@@ -86,7 +104,7 @@ class Journal:
 
     def add_rejected(self, messages: Iterable[Sequence[Any]]) -> None:
         rows = [(json.dumps(message),) for message in messages][-KEPT_REJECTIONS:]
-        self.database.write_many("INSERT INTO rejected VALUES (NULL, ?)", rows)
+        self.database.insert_many("rejected", rows)
         self.database.write("DELETE FROM rejected WHERE id <= (SELECT max(id) FROM rejected) - ?", KEPT_REJECTIONS)
 
     def rejected(self) -> list[list[Any]]:
@@ -100,4 +118,20 @@ class Journal:
         self.collector_state = self.collector_state.with_power_converted(convert)
         database.set("farm", [farm.step_seconds, farm.unit])
         database.readings_unit = farm.unit
-        database.commit()
+
+
+def remove_damage(database: Database, rows: list[damage.DamagedRow]) -> None:
+    damage.remove(database, rows)
+    database.write(MARK_STANDING_PLANS)
+    log.error("the journal had %s, which it now does without", damage.describe(Counter(name for name, _ in rows)))
+
+
+def repair(config: Config) -> int:
+    """Scan all of a journal that is not open, and remove the damaged rows. Returns how many there were."""
+    with closing(Database(config, writable=True)) as database:
+        if rows := [row for page in damage.scan(database) for row in page]:
+            remove_damage(database, rows)
+            database.commit()
+        elif faults := damage.structural_faults(database):
+            raise damage.DamagedJournalError(faults[0])
+        return len(rows)

@@ -37,11 +37,11 @@ class StoredReadings:
     def flush(self) -> None:
         if self._unwritten:
             rows = [(number, *key, *kept) for number, step in self._unwritten.items() for key, kept in step.items()]
-            self._database.write_many("INSERT OR REPLACE INTO readings VALUES (?, ?, ?, ?, ?)", rows)
+            self._database.insert_many("readings", rows, "REPLACE")
             self._unwritten.clear()
         for (number, site), waiting in self._marks.items():
             if waiting:
-                self._database.write("INSERT OR IGNORE INTO late VALUES (?, ?)", number, self._ids[site])
+                self._database.insert("late", number, self._ids[site], clash="IGNORE")
             else:
                 self._database.write(f"DELETE FROM late WHERE step = ? AND site IN ({self._ids_of(site)})", number)
         self._marks.clear()

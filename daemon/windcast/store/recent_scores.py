@@ -15,14 +15,15 @@ class StoredScores:
 
     def load(self, fingerprint: str) -> State | None:
         """Those that were saved under another config are of no use."""
-        saved = self._database.value("SELECT data FROM blobs WHERE key = ?", f"scores {fingerprint}")
+        query = f"SELECT data FROM blobs WHERE key = ? AND {self._database.tables['blobs'].is_sound()}"
+        saved = self._database.value(query, f"scores {fingerprint}")
         return dict(np.load(io.BytesIO(saved))) if saved else None
 
     def save(self, fingerprint: str, state: State) -> None:
         file = io.BytesIO()
         np.savez_compressed(file, allow_pickle=False, **state)
         self._forget_recent()
-        self._database.write("INSERT INTO blobs VALUES (?, ?)", f"scores {fingerprint}", file.getvalue())
+        self._database.insert("blobs", f"scores {fingerprint}", file.getvalue())
 
     def forget(self) -> None:
         """The outcomes have changed, so whatever can be scored again will be."""

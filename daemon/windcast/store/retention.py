@@ -53,6 +53,9 @@ def prune(database: Database, config: Config) -> Iterator[None]:
     yield from delete(
         "schedules", f"until < ? LIMIT {_ROWS}", oldest_kept("origin", "kept_forecasts", state.keep_forecasts)
     )
+    yield from delete(
+        "sent", f"start < ? LIMIT {_ROWS}", database.value("SELECT coalesce(min(start), 0) FROM schedules WHERE frozen")
+    )
     while database.shrink():
         yield
 

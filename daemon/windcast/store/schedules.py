@@ -1,4 +1,4 @@
-"""Issued schedules and their scores by month. The schedules that the broker has not confirmed are an outbox."""
+"""Issued schedules and their scores by month."""
 
 import json
 import math
@@ -20,18 +20,23 @@ class StoredSchedules:
         self.last: int = database.value("SELECT max(id) FROM schedules") or 0
 
     def add(self, schedule: Schedule) -> None:
-        """It replaces an earlier one of its name, site and origin."""
-        row = *schedule.key, schedule.start, schedule.end, schedule.frozen
-        statement = "INSERT OR REPLACE INTO schedules VALUES (NULL, ?, ?, ?, ?, ?, ?, 0, ?)"
-        self.last = self._database.write(statement, *row, _encode(schedule)).lastrowid or 0
+        """It replaces an earlier revision, and gets a new id."""
+        if schedule.frozen:
+            self.delete(schedule)
+        row = schedule.name, schedule.site, schedule.origin, schedule.start, schedule.end, schedule.frozen, False
+        self.last = self._database.insert("schedules", *row, encode(schedule), clash="REPLACE")
+
+    def delete(self, daily: Schedule) -> None:
+        self._database.write("DELETE FROM schedules WHERE name = ? AND site = ? AND start = ? AND frozen", *daily.key)
 
     def settle(self, schedule: Schedule) -> None:
         statement = "UPDATE schedules SET settled = 1, data = ? WHERE name = ? AND site = ? AND origin = ?"
-        self._database.write(statement, _encode(schedule), *schedule.key)
+        self._database.write(statement, encode(schedule), schedule.name, schedule.site, schedule.origin)
 
-    def frozen(self) -> dict[str, int]:
-        """For each daily schedule, the start of its latest day."""
-        return dict(self._database.read("SELECT name, max(start) FROM schedules WHERE frozen GROUP BY name"))
+    def daily_until_after(self, time: float) -> list[Schedule]:
+        """The daily ones whose day has not ended by then, in the order of their days."""
+        query = "SELECT data FROM schedules WHERE frozen AND until > ? ORDER BY +start"
+        return [decode(data) for (data,) in self._database.read(query, time)]
 
     def stored_names(self) -> set[tuple[str, str]]:
         """Every name and site, whether or not it is still configured."""
@@ -40,16 +45,19 @@ class StoredSchedules:
     def after(self, previous: int) -> tuple[int, Schedule] | None:
         """The next one that was issued, with its id."""
         rows = self._database.read("SELECT id, data FROM schedules WHERE id > ? ORDER BY id LIMIT 1", previous)
-        return (rows[0][0], _decode(rows[0][1])) if rows else None
+        return (rows[0][0], decode(rows[0][1])) if rows else None
 
-    def latest(self, through: float = math.inf) -> list[Schedule]:
-        """Of each configured name and site, up to this id."""
-        query = "SELECT data FROM schedules WHERE name = ? AND site = ? AND id <= ? ORDER BY origin DESC LIMIT 1"
-        return [_decode(data) for key in self.configured if (data := self._database.value(query, *key, through))]
+    def latest(self) -> list[Schedule]:
+        """Of each configured name and site."""
+        return list(self.latest_by_id().values())
+
+    def latest_by_id(self) -> dict[int, Schedule]:
+        query = "SELECT id, data FROM schedules WHERE name = ? AND site = ? ORDER BY origin DESC LIMIT 1"
+        return {number: decode(data) for key in self.configured for number, data in self._database.read(query, *key)}
 
     def unsettled(self) -> list[Schedule]:
         rows = self._database.read("SELECT name, site, data FROM schedules WHERE NOT settled ORDER BY id")
-        return [_decode(data) for name, site, data in rows if (name, site) in self.configured]
+        return [decode(data) for name, site, data in rows if (name, site) in self.configured]
 
     def between(self, start: float, end: float, name: str | None = None, site: str | None = None) -> Iterator[Schedule]:
         """Those whose span overlaps this time, in the order of their issue."""
@@ -59,7 +67,7 @@ class StoredSchedules:
         )
         previous = (self._database.value("SELECT min(+id) FROM schedules WHERE until > ?", start) or math.inf) - 1
         while page := self._database.read(query, previous, start, end, name, site):
-            yield from (_decode(data) for _, data in page)
+            yield from (decode(data) for _, data in page)
             previous = page[-1][0]
 
     def scorer(self) -> ScheduleScorer:
@@ -72,12 +80,12 @@ class StoredSchedules:
         return self.scorer().scores(by_month)
 
     def store_month(self, key: MonthKey, sums: ScheduleSums) -> None:
-        self._database.write("INSERT OR REPLACE INTO schedule_scores VALUES (?, ?, ?, ?)", *key, json.dumps(sums))
+        self._database.insert("schedule_scores", *key, json.dumps(sums), clash="REPLACE")
 
 
-def _encode(schedule: Schedule) -> bytes:
+def encode(schedule: Schedule) -> bytes:
     return zlib.compress(pack(schedule), 1)
 
 
-def _decode(data: bytes) -> Schedule:
+def decode(data: bytes) -> Schedule:
     return unpack(zlib.decompress(data))

@@ -2,11 +2,13 @@
 
 import json
 import sqlite3
+import zlib
 from collections.abc import Callable
 
 from windcast.config import Config
+from windcast.store.checksums import checked_tables
 
-FORMAT = 2
+FORMAT = 3
 
 # Steps are named by their number: the start, in seconds since the epoch, divided by the farm's step.
 # What the model takes in is an event. Events are numbered as they are stored, and replayed by time, then number.
@@ -66,6 +68,26 @@ CREATE VIEW kept_forecasts AS SELECT * FROM forecasts WHERE NOT EXISTS (
     AND origin >= first * (SELECT json_extract(value, '$[0]') FROM meta WHERE key = 'farm')
 );
 """
+# `sent` has each destination's last confirmed revision of a daily schedule. A plan `stands` while it is its id's last
+# entry and does not cancel. Every table but `damaged` also gets the column `crc`.
+_ADDED_IN_FORMAT_3 = """
+CREATE TABLE sent (
+    destination TEXT, name TEXT, site TEXT, start INTEGER, time REAL, withdrawn INTEGER NOT NULL, data BLOB NOT NULL,
+    PRIMARY KEY (destination, name, site, start)
+);
+CREATE TABLE outlook (head TEXT NOT NULL, data BLOB NOT NULL);
+CREATE TABLE damaged (id INTEGER PRIMARY KEY, source TEXT NOT NULL, content TEXT);
+ALTER TABLE plans ADD COLUMN stands INTEGER NOT NULL DEFAULT 0;
+CREATE INDEX standing_plans_by_id ON plans (id) WHERE stands;
+CREATE INDEX standing_plans_by_end ON plans (until) WHERE stands;
+CREATE INDEX daily_schedules ON schedules (name, site, start) WHERE frozen;
+"""
+MARK_STANDING_PLANS = """
+UPDATE plans SET stands = NOT stands WHERE stands != (
+    coalesce(available, power_limit) IS NOT NULL
+    AND event = (SELECT event FROM plans AS other WHERE other.id = plans.id ORDER BY time DESC, event DESC LIMIT 1)
+)
+"""
 
 
 def bring_up_to_date(connection: sqlite3.Connection, found: int, config: Config) -> None:
@@ -73,9 +95,8 @@ def bring_up_to_date(connection: sqlite3.Connection, found: int, config: Config)
     connection.execute("BEGIN IMMEDIATE")
     if found == 0:
         _run(connection, _FIRST_TABLES + _ADDED_IN_FORMAT_2)
-    else:
-        for version in range(found, FORMAT):
-            _MIGRATIONS[version](connection, config)
+    for version in range(found or 2, FORMAT):
+        _MIGRATIONS[version](connection, config)
     connection.execute(f"PRAGMA user_version = {FORMAT}")
     connection.commit()
 
@@ -141,4 +162,35 @@ def _from_format_1(connection: sqlite3.Connection, config: Config) -> None:
     connection.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", rows)
 
 
-_MIGRATIONS: dict[int, Callable[[sqlite3.Connection, Config], None]] = {1: _from_format_1}
+def _from_format_2(connection: sqlite3.Connection, config: Config) -> None:
+    """Format 2 kept no time of confirmation, so a schedule that it took as published counts from its issue."""
+    _run(connection, _ADDED_IN_FORMAT_3 + MARK_STANDING_PLANS)
+    connection.create_function("can_be_read", 2, _can_be_read)
+    connection.create_function("issue_of", 1, lambda data: json.loads(zlib.decompress(data).split(b"\n")[0])["issued"])
+    connection.execute(
+        "INSERT OR REPLACE INTO sent SELECT 'broker', name, site, start, issue_of(data), 0, data FROM schedules "
+        "WHERE frozen AND id <= (SELECT CAST(value AS INTEGER) FROM meta WHERE key = 'published_schedules') "
+        "AND can_be_read(data, 1) ORDER BY id"
+    )
+    names = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT IN ('damaged', 'sqlite_sequence')"
+    for (name,) in connection.execute(names).fetchall():
+        connection.execute(f"ALTER TABLE {name} ADD COLUMN crc INTEGER")
+    # A row that is visibly damaged already gets no checksum, so that it is found like any other.
+    packed = {"schedules": "data", "weather_runs": "data"}
+    texts = {"meta": "value", "layouts": "description", "rejected": "message", "schedule_scores": "sums"}
+    for name, table in checked_tables(connection).items():
+        column = (packed | texts).get(name)
+        readable = f"can_be_read(CAST({column} AS BLOB), {name in packed:d})" if column else "1"
+        if not name.endswith("readings"):
+            connection.execute(f"UPDATE {name} SET crc = {table.checksum()} WHERE {readable}")
+
+
+def _can_be_read(data: bytes, is_packed: bool) -> bool:
+    try:
+        zlib.decompress(data) if is_packed else json.loads(data)
+    except (zlib.error, ValueError, TypeError):
+        return False
+    return True
+
+
+_MIGRATIONS: dict[int, Callable[[sqlite3.Connection, Config], None]] = {1: _from_format_1, 2: _from_format_2}

@@ -18,4 +18,4 @@ def begin_training(database: Database, digests: set[str], *, is_whole: bool, has
                 database.write("DELETE FROM weather_runs WHERE training = ?", earlier)
             database.write("DELETE FROM trainings WHERE id = ?", earlier)
     files = json.dumps(sorted(digests) if is_whole else [])
-    return database.write("INSERT INTO trainings VALUES (NULL, ?)", files).lastrowid or 0
+    return database.insert("trainings", files)

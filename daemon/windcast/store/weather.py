@@ -34,8 +34,7 @@ class StoredWeather:
             if not self._database.value("SELECT 1 FROM weather_runs WHERE digest = ?", digest):
                 position = self._events.next(time)
                 row = issued, arrived, source, self._unit, training, digest, zlib.compress(text, 1)
-                statement = "INSERT INTO weather_runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
-                self._database.write(statement, position.number, position.time, *row)
+                self._database.insert("weather_runs", position.number, position.time, *row)
                 entries.append(Entry(position, run))
         return entries
 
@@ -45,9 +44,10 @@ class StoredWeather:
 
     def after(self, position: Position) -> Iterator[Entry]:
         """The runs that follow, in order."""
+        sound = self._database.tables["weather_runs"].is_sound()
         query = (
             "SELECT time, event, issued, arrived, source, unit, data FROM weather_runs "
-            f"WHERE (time, event) > (?, ?) ORDER BY time, event LIMIT {_PAGE}"
+            f"WHERE (time, event) > (?, ?) AND {sound} ORDER BY time, event LIMIT {_PAGE}"
         )
         while page := self._database.read(query, *position):
             for time, number, *run in page:

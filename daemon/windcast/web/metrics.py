@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from prometheus_client import Metric
 from prometheus_client.samples import Sample
 
+from windcast.core.status import SCHEDULE_FAULTS
 from windcast.engine.forecasts import FLAGS, STATUSES
 from windcast.inputs.messages import REASONS
 from windcast.web.monitor import DURATION_BUCKETS, FarmSnapshot
@@ -130,6 +131,11 @@ class _Farm:
             ("late", "1 if the latest schedule was issued after its gate.", "late"),
         ):
             yield self._family(f"schedule_{name}", meaning, [getattr(one, field) for one in schedules], names)
+        daily = snapshot.status.schedules
+        faults = [[fault in state.faults for fault in SCHEDULE_FAULTS] for state in daily.values()]
+        names = [{"schedule": name, "site": site} for name, site in daily]
+        meaning = "1 for each thing that is wrong with a daily schedule."
+        yield self._family("schedule_fault", meaning, faults, names, _axis("fault", SCHEDULE_FAULTS))
         months = list({one[:2]: one for one in snapshot.schedule_scores}.values())
         names = [{"schedule": one.name, "site": one.site} for one in months]
         for field, meaning in (
@@ -211,7 +217,7 @@ class _Farm:
         yield self._family(
             "queue_length", "Messages to read, or origins to send.", [status.inbox, status.outbox], queues
         )
-        kinds = ("older_snapshot", "relearned", "new_journal", "skipped_input", "rewound")
+        kinds = ("older_snapshot", "relearned", "new_journal", "damaged_row", "skipped_input", "rewound")
         yield self._tally("recoveries_total", "Faults that the daemon got over.", "kind", kinds, status.recoveries)
 
         durations = Metric("windcast_step_duration_seconds", "Time to learn from a step and forecast.", "histogram")

@@ -100,8 +100,8 @@ def test_train_keeps_the_plans_that_are_still_to_come_and_replaces_them_when_it_
 
 
 def test_old_plans_and_schedules_are_deleted_and_a_standing_plan_is_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr("windcast.service.recovery.SNAPSHOT_EVENTS", 10)
-    monkeypatch.setattr("windcast.service.loop.PRUNE_EVENTS", 5)
+    monkeypatch.setattr("windcast.service.durable_model.SNAPSHOT_EVENTS", 10)
+    monkeypatch.setattr("windcast.service.housekeeping.PRUNE_EVENTS", 5)
     keep = {"keep_history": "1d", "keep_forecasts": "6h"}
     config = with_schedules(
         farm_config(tmp_path / "state", 1, keep, step="1h"), {"name": "next", "period": "1h", "ahead": "2h"}

@@ -19,7 +19,7 @@ TOPIC = "windcast/simulated/telemetry/T1"
 
 @pytest.fixture(autouse=True)
 def frequent_snapshots(monkeypatch):
-    monkeypatch.setattr("windcast.service.recovery.SNAPSHOT_EVENTS", 30)
+    monkeypatch.setattr("windcast.service.durable_model.SNAPSHOT_EVENTS", 30)
 
 
 def means(forecasts):
@@ -194,7 +194,7 @@ def test_a_step_that_breaks_the_engine_is_skipped_and_costs_no_other(tmp_path, m
         forecasts = advance(engine, step, counted)
         return 1 / 0 if step.start == poison else forecasts
 
-    monkeypatch.setattr("windcast.service.recovery._CHECKPOINT_EVENTS", 20)
+    monkeypatch.setattr("windcast.service.durable_model._CHECKPOINT_EVENTS", 20)
     if relearning:
         with Rig(config) as rig:
             rig.send(messages_of(config, readings[:180], weather))

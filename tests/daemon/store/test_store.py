@@ -80,8 +80,8 @@ def test_history_is_not_read_in_another_step(tmp_path):
 
 @pytest.mark.system
 def test_retention_bounds_every_table_and_a_gap_empties_none(tmp_path, monkeypatch):
-    monkeypatch.setattr("windcast.service.recovery.SNAPSHOT_EVENTS", 10)
-    monkeypatch.setattr("windcast.service.loop.PRUNE_EVENTS", 5)
+    monkeypatch.setattr("windcast.service.durable_model.SNAPSHOT_EVENTS", 10)
+    monkeypatch.setattr("windcast.service.housekeeping.PRUNE_EVENTS", 5)
     monkeypatch.setattr(retention, "MAX_WAITING_WEATHER", 2)
     config = farm_config(
         tmp_path, 2, {"keep_readings": "1h", "keep_history": "1d", "keep_forecasts": "2h"}, step="30min"
@@ -101,8 +101,8 @@ def test_retention_bounds_every_table_and_a_gap_empties_none(tmp_path, monkeypat
 
 
 def test_one_late_sample_does_not_replace_an_average_whose_readings_are_gone(tmp_path, monkeypatch):
-    monkeypatch.setattr("windcast.service.recovery.SNAPSHOT_EVENTS", 5)
-    monkeypatch.setattr("windcast.service.loop.PRUNE_EVENTS", 5)
+    monkeypatch.setattr("windcast.service.durable_model.SNAPSHOT_EVENTS", 5)
+    monkeypatch.setattr("windcast.service.housekeeping.PRUNE_EVENTS", 5)
     config = farm_config(tmp_path, 1, {"keep_readings": "1h"}, sampling="instant")
     with Rig(config) as rig:
         rig.send(messages_of(config, [Reading(DEFAULT_START + 600 * i, "T1", {"power": 10}) for i in range(20)]))

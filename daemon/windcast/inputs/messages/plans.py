@@ -1,12 +1,13 @@
 """The payload of a plan."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation
 
 from windcast.config import Config
 from windcast.core.records import TOTAL, Plan
+from windcast.core.units import POWER_UNITS, conversion
 from windcast.inputs.messages.decoded import RefusedError, quoted
 from windcast.inputs.messages.stamps import Arrival
 from windcast.inputs.messages.values import as_object, parse_json, to_number
@@ -29,7 +30,9 @@ class PlanPayload(BaseModel):
     available: Annotated[float, Field(ge=0, le=1)] | bool | None = None
     """The share of the site that can run."""
     power_limit: Annotated[float, Field(ge=0)] | None = None
-    """In the farm's unit."""
+    """In `unit`."""
+    unit: Literal["W", "kW", "MW"] | None = None
+    """By default, the farm's."""
     issued: _Stamp = None
     """Under the event clock, from when it is known. Under the wall clock it is known from its arrival."""
 
@@ -46,7 +49,7 @@ def read_plan(config: Config, site: str | None, payload: bytes, arrival: Arrival
         issued, start, end = (
             None if fields.get(key) is None else arrival.time_of(fields[key]) for key in ("issued", "from", "to")
         )
-        values = _value(fields, "available"), _value(fields, "power_limit")
+        values = _value(fields, "available"), _limit(fields, config.farm.unit)
         if fields.get("site", site) not in (site, site or TOTAL):
             raise BadPlanError(f"it names the site {quoted(fields['site'])}, but it is the topic that gives the site")
         unknown = fields.keys() - {*_KEYS, "site"}
@@ -56,6 +59,13 @@ def read_plan(config: Config, site: str | None, payload: bytes, arrival: Arrival
         return checked_plan(config, issued or 0.0, plan_id, site, (start, end), values)
     except (BadPlanError, RefusedError) as error:
         raise RefusedError("bad_plan", f"the plan {quoted(plan_id)} is refused: {error}") from None
+
+
+def _limit(fields: dict[str, object], farm_unit: str) -> float | None:
+    limit, unit = _value(fields, "power_limit"), fields.get("unit") or farm_unit
+    if limit is not None and unit not in POWER_UNITS:
+        raise BadPlanError(f"unit is {quoted(unit)}; it must be one of {', '.join(POWER_UNITS)}")
+    return None if limit is None else conversion("power", str(unit), farm_unit)(limit)
 
 
 def _value(fields: dict[str, object], key: str) -> float | None:
