@@ -68,7 +68,8 @@ def explain_loss(mqtt: MqttConfig, reason: ReasonCode | None, remark: str, large
     if largest_in_flight:
         return (
             f"{lost} while sending messages of up to {largest_in_flight:,} bytes; if that repeats, the broker may deny "
-            "their topics or retain, or want fewer [farm] horizons or quantiles: run `windcast check`"
+            "their topics or retain, or want fewer [farm] horizons or quantiles: run `windcast check`. "
+            "Or another daemon has the same [mqtt] client_id"
         )
     return f"{lost}; if that repeats, check the network, and whether another daemon has the same [mqtt] client_id"
 
