@@ -215,3 +215,26 @@ tests:
         eval_time: 5m
         exp_samples:
           - {labels: '{alertname="WindcastLargeRamp", farm="falls", direction="down"}', value: 1}
+
+  - name: storms, stops, the bid and the model have alerts of their own, and no second one
+    interval: 1m
+    input_series:
+      - {series: 'windcast_problem{farm="f", kind="storm", site="A"}', values: 1x20}
+      - {series: 'windcast_problem{farm="f", kind="storm", site="B"}', values: 1x20}
+      - {series: 'windcast_problem{farm="f", kind="stopped", site="C"}', values: 1x20}
+      - {series: 'windcast_problem{farm="f", kind="icing", site="D"}', values: 1x20}
+      - {series: 'windcast_problem{farm="f", kind="model"}', values: 1x20}
+      - {series: 'windcast_problem{farm="f", kind="schedule"}', values: 1x20}
+      - {series: 'windcast_schedule_fault{farm="f", schedule="bid", site="total", fault="missing"}', values: 0x20}
+      - {series: 'windcast_schedule_fault{farm="f", schedule="bid", site="total", fault="unconfirmed"}', values: 1x20}
+      - {series: 'windcast_schedule_fault{farm="f", schedule="bid", site="total", fault="plan"}', values: 1x20}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="WindcastStorm", farm="f"}', value: 1}
+          - {labels: '{alertname="WindcastSiteStopped", farm="f", site="C"}', value: 1}
+          - {labels: '{alertname="WindcastProblem", farm="f", kind="icing", site="D"}', value: 1}
+          - {labels: '{alertname="WindcastModelFailing", farm="f"}', value: 1}
+          - {labels: '{alertname="WindcastBidAtRisk", farm="f", schedule="bid", site="total", fault="unconfirmed"}', value: 1}
+          - {labels: '{alertname="WindcastBidLacksPlan", farm="f", schedule="bid", site="total", fault="plan"}', value: 1}

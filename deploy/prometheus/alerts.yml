@@ -46,6 +46,28 @@ groups:
           summary: "{{ $labels.farm }} cannot write its state"
           action: Free space or repair the disk. The broker holds the telemetry meanwhile.
 
+      - alert: WindcastModelFailing
+        expr: max without (site, kind) (windcast_problem{kind="model"}) == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.farm }}'s model keeps failing"
+          action: Read the cause on the page and in the log.
+
+      - alert: WindcastBidAtRisk
+        expr: windcast_schedule_fault{fault!="plan"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.farm }}'s {{ $labels.schedule }} for {{ $labels.site }} has a fault: {{ $labels.fault }}"
+          action: The page says what is wrong. Tell those who bid, and take the bid from the page if the broker lacks it.
+
+      - alert: WindcastBidLacksPlan
+        expr: windcast_schedule_fault{fault="plan"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.farm }}'s frozen {{ $labels.schedule }} for {{ $labels.site }} does not reflect a plan"
+          action: The page names the plan. Trade the difference within the day.
+
       - alert: WindcastDiskLow
         expr: windcast_disk_free_bytes < 1e9
         for: 15m
@@ -81,7 +103,7 @@ groups:
   - name: windcast-data
     rules:
       - alert: WindcastProblem
-        expr: windcast_problem == 1
+        expr: windcast_problem{kind!~"schedule|model|storm|stopped"} == 1 # Those have alerts of their own.
         for: 15m
         labels: {severity: warning}
         annotations:
@@ -129,6 +151,21 @@ groups:
 
   - name: windcast-plant
     rules:
+      - alert: WindcastStorm
+        expr: max without (site, kind) (windcast_problem{kind="storm"}) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.farm }} is in a storm that stops turbines, or one is coming"
+          action: The page says when, and how likely a stop is. Tell those who trade or balance the farm.
+
+      # The daemon has already waited out a brief trip.
+      - alert: WindcastSiteStopped
+        expr: max without (kind) (windcast_problem{kind="stopped"}) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ with $labels.site }}{{ . }} at {{ end }}{{ $labels.farm }} stands still although there is wind"
+          action: Check the turbine. If you know when it will run again, send a plan.
+
       # Likely: more probable than not. Large: the mean forecast moves by 30% of capacity, within four hours.
       - alert: WindcastLargeRamp
         expr: |

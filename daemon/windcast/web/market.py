@@ -58,9 +58,12 @@ def stairs_of(farm: FarmReader, series: Series, start: int, end: int) -> Iterato
             yield Stairs(latest.name, _COLOURS[number % len(_COLOURS)], starts[shown], ends[shown], point[shown])
 
 
+def plans_between(farm: FarmReader, start: int, end: float) -> list[Plan]:
+    return farm.archive.recall(("plans", start, end), lambda journal: journal.plans.overlapping(start, end))
+
+
 def plans_of(farm: FarmReader, series: Series, start: int, end: float) -> list[Plan]:
-    plans = farm.archive.recall(("plans", start, end), lambda journal: journal.plans.overlapping(start, end))
-    return [plan for plan in plans if caps(plan, series)]
+    return [plan for plan in plans_between(farm, start, end) if caps(plan, series)]
 
 
 def caps(plan: Plan, series: Series) -> bool:

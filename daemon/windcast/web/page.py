@@ -72,7 +72,7 @@ def _forecast_view(farm: FarmReader, choice: PageChoice) -> dict[str, Any]:
     return view | {
         "interval": main_interval(snapshot.farm.quantiles),
         "measured": measured,
-        "schedules": [ScheduleView(farm, choice.series, one) for one in latest_schedules(farm, choice.series)],
+        "schedules": [ScheduleView(farm, one) for one in latest_schedules(farm, choice.series)],
         "plans": [plan for plan in snapshot.plans if caps(plan, choice.series)],
         "all_tiles": tiles,
         "tiles": tiles[(page - 1) * SITES_PER_PAGE : page * SITES_PER_PAGE],

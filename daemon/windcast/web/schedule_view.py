@@ -1,6 +1,7 @@
 """A schedule's latest issue as a trader reads it: period by period, in local time, with what it rests on."""
 
 import math
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
@@ -11,14 +12,15 @@ from markupsafe import Markup
 from windcast.core.local_time import local, spell_local
 from windcast.core.records import Plan
 from windcast.core.spelling import spell_amount
-from windcast.engine.forecasts import Series
+from windcast.market.calendar import MarketCalendar
+from windcast.market.plan_terms import unreflected_plans
 from windcast.market.schedule import Schedule
 from windcast.reports.axes import number_axis, time_axis
 from windcast.reports.charts import Fan, Plot, draw_fan
 from windcast.scoring.intervals import main_interval
 from windcast.web.archive import UnavailableError
 from windcast.web.hover import Readout, with_hover
-from windcast.web.market import plan_in_words, plans_of
+from windcast.web.market import plan_in_words, plans_between
 from windcast.web.reader import FarmReader
 from windcast_online.host import Floats
 
@@ -33,15 +35,29 @@ class Column(NamedTuple):
     """It is shown on a phone too."""
 
 
+class Delivery(NamedTuple):
+    """Of a daily schedule."""
+
+    gate: float
+    is_final: bool
+    confirmed: float | None
+    """When the broker confirmed this revision."""
+    was_withdrawn: bool
+    """A later revision did not reach the broker by the gate."""
+
+
 class ScheduleView:
-    def __init__(self, farm: FarmReader, series: Series, schedule: Schedule) -> None:
+    def __init__(self, farm: FarmReader, schedule: Schedule) -> None:
         self.schedule, self.interval = schedule, main_interval(schedule.levels)
         self._timezone = farm.config.farm.timezone
         months = [one for one in farm.snapshot.schedule_scores if one[:2] == schedule.key[:2]]
         self.months = months[: -_MONTHS_SHOWN - 1 : -1]
-        self._plans: dict[str, Plan] | None = None
+        self._plans: dict[str, Plan] = {}
+        self._unreflected: list[str] = []
         with suppress(UnavailableError):
-            self._plans = {plan.id: plan for plan in plans_of(farm, series, schedule.start, schedule.end)}
+            self._plans = {plan.id: plan for plan in plans_between(farm, schedule.start, schedule.end)}
+            self._unreflected = unreflected_plans(farm.config, self._plans.values(), schedule)
+        self.delivery = _delivery(farm, schedule)
         self.periods, self.columns = list(self._periods()), list(self._columns())
 
     def amount(self, value: float) -> str:
@@ -50,18 +66,16 @@ class ScheduleView:
     def plans_in_it(self) -> Iterator[tuple[str, str]]:
         """Each plan's id, and what it says."""
         for name in self.schedule.plans:
-            if self._plans is None:
-                yield name, ""
-            elif (plan := self._plans.get(name)) is None:
-                yield name, "cancelled or moved since"
-            elif plan.issued > self.schedule.issued:
-                yield name, "as it was then; it has changed since"
+            if name in self._unreflected:
+                yield name, "as it was then"
             else:
-                yield name, plan_in_words(plan, self.schedule.unit)
+                yield name, plan_in_words(self._plans[name], self.schedule.unit) if name in self._plans else ""
 
-    def plans_not_in_it(self) -> list[tuple[str, str]]:
-        plans, schedule = (self._plans or {}).values(), self.schedule
-        return [(plan.id, plan_in_words(plan, schedule.unit)) for plan in plans if plan.id not in schedule.plans]
+    def plans_not_in_it(self) -> Iterator[tuple[str, str]]:
+        """Those that have come, changed or gone since it was made."""
+        for name in self._unreflected:
+            plan = self._plans.get(name)
+            yield name, plan_in_words(plan, self.schedule.unit) if plan else "cancelled, or moved to another time"
 
     def legend(self) -> Iterator[tuple[str, str]]:
         yield "forecast", "mean"
@@ -94,7 +108,7 @@ class ScheduleView:
     def _periods(self) -> Iterator[str]:
         """Where the clocks change, each period names its zone, since an hour may come twice."""
         times = [local(edge, self._timezone) for edge in self.schedule.edges.tolist()]
-        zone = " %Z" if len({time.utcoffset() for time in times}) > 1 else ""
+        zone = " %Z" if len({one.utcoffset() for one in times}) > 1 else ""
         for start, end in zip(times, self.schedule.edges[1:].tolist(), strict=False):
             yield f"{start:%a %H:%M{zone}} – {spell_local(end, self._timezone, f'%H:%M{zone}')}"
 
@@ -111,3 +125,13 @@ class ScheduleView:
             yield Column(f"{interval.name}% interval", cells, essential=True)
         yield Column(f"{schedule.unit}h", spelled(schedule.energies))
         yield from (Column(title, spelled(values)) for _, title, values in self._other_lines())
+
+
+def _delivery(farm: FarmReader, schedule: Schedule) -> Delivery | None:
+    entry = next(one for one in farm.config.schedules if one.name == schedule.name)
+    if entry.gate is None or not schedule.frozen:
+        return None
+    gate = MarketCalendar(farm.config.farm, entry).gate_for(schedule.start)
+    now = time.time() if farm.config.farm.clock == "wall" else farm.snapshot.now
+    confirmed, faults = farm.snapshot.status.schedules.get((schedule.name, schedule.site), (None, ()))
+    return Delivery(gate.time, now > gate.cutoff, confirmed, confirmed is not None and "unconfirmed" in faults)

@@ -13,7 +13,7 @@ from tests.support.monitors import named_config, random_forecasts, readouts, res
 from windcast.config.http import HttpConfig
 from windcast.core.records import Delivery, Problem, Step
 from windcast.core.signals import COLUMN
-from windcast.core.status import RejectedMessage
+from windcast.core.status import RejectedMessage, ScheduleState
 from windcast.engine.forecasts import Issue
 from windcast.simulation import simulated_config
 from windcast.store.journal import Journal
@@ -185,6 +185,17 @@ def test_tomorrows_bid_has_its_periods_in_local_time_its_plans_and_a_chart_to_it
         for chart in (page.locator("#series .hover"), bid.locator(".hover")):
             chart.press("ArrowRight")
             assert page.inner_text("#readout > b").startswith(("Sun 31 Mar, 23:00", "Sun 23:45"))
+
+
+def test_the_bid_says_whether_the_broker_has_it(open_page, market):
+    url, status = market
+    with open_page(url) as page:
+        assert page.locator(".delivery").first.inner_text().split("\n\n") == [
+            "Not confirmed by the broker",
+            "Revision 0, made 30 Mar, 10:00. Frozen: its gate was 30 Mar, 11:00.",
+        ]
+        status.schedules = {("day_ahead", "total"): ScheduleState(at("2024-03-30T09:01"), ())}
+        page.get_by_text("Confirmed by the broker, 30 Mar, 10:01").wait_for()
 
 
 def test_every_lead_can_be_chosen(open_page, market):
