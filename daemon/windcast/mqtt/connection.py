@@ -87,10 +87,6 @@ class Connection:
         return time.monotonic() - self._opened
 
     @property
-    def unconfirmed(self) -> set[int]:
-        return self.outbox.unconfirmed
-
-    @property
     def stalled(self) -> bool:
         """The broker has stopped answering. While messages pour in, its answers may only be queued behind them."""
         if not self.subscribed:

@@ -36,6 +36,7 @@ log = logging.getLogger(__name__)
 MAX_RETRY_SECONDS = 5.0
 _IDLE = 0.05
 _KEEPALIVE_TIMEOUT = 0x8D
+_FAREWELL = object()
 
 
 class Link:
@@ -99,8 +100,12 @@ class Link:
         self._health.closing = True
         deadline = time.monotonic() + patience
         if (connection := self.connection) and connection.accepted:
-            sent = self.publish(connection, [(self._topics.status, OFFLINE, True)])
-            while self.connection and sent in connection.unconfirmed and time.monotonic() < deadline:
+            with self._lock:
+                connection.outbox.post(Outgoing(self._topics.status, OFFLINE, retain=True, token=_FAREWELL))
+                connection.outbox.send()
+            while self.connection is connection and time.monotonic() < deadline:
+                if any(receipt.token is _FAREWELL for receipt in self._receipts):
+                    break
                 self.poll(_IDLE)
         with self._lock:
             if connection := self.connection:
@@ -130,15 +135,6 @@ class Link:
                     message.connection.client.ack(message.id, message.qos)
                     message.connection.unacknowledged -= 1
 
-    def publish(self, connection: Connection, messages: Iterable[tuple[str, bytes, bool]]) -> int:
-        """Send (topic, payload, retain), and return the last one's id. It is `unconfirmed` until the broker has it."""
-        last = 0
-        with self._writing():
-            for message in messages:
-                last = connection.outbox.post(Outgoing(*message))
-            connection.outbox.send()
-        return last
-
     def send(self, online: int, messages: Iterable[Outgoing]) -> None:
         """Deliver on that connection, trying for as long as it lasts. What has no receipt when it ends is forgotten."""
         with self._writing() as connection:
@@ -152,7 +148,7 @@ class Link:
         with self._lock:
             receipts = self._receipts.copy()
             self._receipts.clear()
-        return receipts
+        return [receipt for receipt in receipts if receipt.token is not _FAREWELL]
 
     def reply(self, topic: str, payload: bytes) -> None:
         with self._writing() as connection:

@@ -68,9 +68,7 @@ class Outbox:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.terms = terms
-        self.unconfirmed: set[int] = set()
-        self.skipped = 0
-        """Messages that were too large to send."""
+        self._unconfirmed: set[int] = set()
         self._client, self._forecast_topics, self._on_receipt, self._clock = client, forecast_topics, on_receipt, clock
         self.lost = 0
         """Messages that the broker dropped without an answer."""
@@ -110,10 +108,6 @@ class Outbox:
         """The broker has stopped answering, and only a new connection can help."""
         return self.terms.qos > 0 and self._flight.is_dead(self._clock())
 
-    def has_delivered(self, last: int) -> bool:
-        """Whether the broker has every forecast up to this id."""
-        return next(iter(self._owed), last + 1) > last
-
     def troubles(self, *, forecasts_only: bool = False) -> list[str]:
         prefix = self._forecast_topics if forecasts_only else ""
         troubles = [text for topic, text in self._oversized.items() if topic.startswith(prefix)][:1]
@@ -126,16 +120,14 @@ class Outbox:
             troubles.append(DROPPED)
         return troubles
 
-    def post(self, message: Outgoing, *, at_most_once: bool = False) -> int:
-        """Return the message's id. It is in `unconfirmed` until it has its receipt."""
+    def post(self, message: Outgoing, *, at_most_once: bool = False) -> None:
         topic = message.topic
         letter = _Letter(topic.startswith(self._forecast_topics), next(self._ids), message, at_most_once)
-        self.unconfirmed.add(letter.id)
+        self._unconfirmed.add(letter.id)
         if (size := packet_bytes(topic, len(message.payload))) > self.terms.packet_bytes:
             self._oversized.setdefault(topic, too_large(f"a message on {topic} has", size, self.terms.packet_bytes))
-            self.skipped += 1
             self._finish(letter, confirmed=False)
-            return letter.id
+            return
         self._oversized.pop(topic, None)
         if letter.is_forecast:
             self._owed[letter.id] = None
@@ -143,7 +135,6 @@ class Outbox:
             self._hold(letter)
         else:
             heapq.heappush(self._ready, letter)
-        return letter.id
 
     def send(self) -> None:
         """Hand to the client what the broker's window and rate have room for."""
@@ -154,7 +145,7 @@ class Outbox:
             for letters in self._refused.values():
                 if letters:
                     heapq.heappush(self._ready, letters.pop(0))
-        if lost := [letter for letter in self._flight.take_lost(now) if letter.id in self.unconfirmed]:
+        if lost := [letter for letter in self._flight.take_lost(now) if letter.id in self._unconfirmed]:
             self._send_again(lost)
         if self._flight.wants_probe(now) and self._may_probe(now):
             self._publish(self._flight.items()[-1], now)
@@ -162,12 +153,12 @@ class Outbox:
             letter = heapq.heappop(self._ready)
             if not letter.is_forecast and self._is_outdated(letter):
                 self._finish(letter, confirmed=False)
-            elif letter.id in self.unconfirmed:
+            elif letter.id in self._unconfirmed:
                 self._publish(letter, now)
 
     def answer(self, packet_id: int, reason: ReasonCode) -> None:
         letter = self._flight.answer(packet_id, self._clock())
-        if letter is None or letter.id not in self.unconfirmed:
+        if letter is None or letter.id not in self._unconfirmed:
             return
         if not reason.is_failure:
             self._accept(letter)
@@ -227,7 +218,8 @@ class Outbox:
     def _give_up_on_denied_topics(self) -> None:
         """Where the broker denies some forecast topics only, they must not hold up the others for ever."""
         waiting = sum(map(len, self._refused.values()))
-        if waiting >= MAX_REFUSED and not self.has_delivered(self._newest_accepted):
+        is_passed_over = next(iter(self._owed), self._newest_accepted) < self._newest_accepted
+        if waiting >= MAX_REFUSED and is_passed_over:
             log.error("gave up on %d forecasts that the broker refuses; export has them", waiting - len(self._refused))
             for letters in self._refused.values():
                 self._keep_newest(letters)
@@ -238,10 +230,10 @@ class Outbox:
         del letters[:-1]
 
     def _finish(self, letter: _Letter, *, confirmed: bool) -> None:
-        if letter.id not in self.unconfirmed:
+        if letter.id not in self._unconfirmed:
             return
-        self.unconfirmed.remove(letter.id)
-        if not self.unconfirmed:
+        self._unconfirmed.remove(letter.id)
+        if not self._unconfirmed:
             self._pace.rate = self._max_rate
         self._owed.pop(letter.id, None)
         self._ignored.pop(letter.id, None)

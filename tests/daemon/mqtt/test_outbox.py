@@ -19,7 +19,8 @@ class ScriptedBroker:
     """Stands in for the client, and answers when told to."""
 
     def __init__(self, **terms):
-        self.outbox = Outbox(self, BrokerTerms(**terms), "forecast/")
+        self.receipts = []
+        self.outbox = Outbox(self, BrokerTerms(**terms), "forecast/", on_receipt=self.receipts.append)
         self.flying, self.accepted, self.count = {}, [], 0
 
     def publish(self, topic, payload, qos, retain):
@@ -55,15 +56,16 @@ def test_refused_forecasts_stay_owed_and_go_out_in_order_once_allowed():
     broker, sent = ScriptedBroker(), []
     for number in range(30):
         if broker.outbox.room:
-            sent.append(broker.outbox.post(Outgoing("forecast/a", b"%d" % number, True)))
+            sent.append(number)
+            broker.outbox.post(Outgoing("forecast/a", b"%d" % number, True, number))
         broker.answer(lambda *_: True)
     assert len(sent) <= 11
-    assert (broker.outbox.has_delivered(sent[0]), broker.outbox.unconfirmed) == (False, set(sent))
+    assert broker.receipts == []
     assert "forecast/a: Not authorized" in broker.outbox.troubles()[0]
     broker.answer()
     broker.answer()
     assert [payload for _, payload, _ in broker.accepted] == [b"%d" % number for number in range(len(sent))]
-    assert (broker.outbox.has_delivered(sent[-1]), broker.outbox.troubles()) == (True, [])
+    assert (broker.receipts, broker.outbox.troubles()) == ([(number, True) for number in sent], [])
 
 
 @pytest.mark.parametrize("denied", ["forecast/a", "problems"])
@@ -71,12 +73,12 @@ def test_one_denied_topic_does_not_stop_the_others(denied):
     broker = ScriptedBroker()
     for _ in range(60):
         if broker.outbox.room:
-            broker.outbox.post(Outgoing(denied, b"", True))
-            last = broker.outbox.post(Outgoing("forecast/b", b"", True))
+            broker.outbox.post(Outgoing(denied, b"", True, denied))
+            broker.outbox.post(Outgoing("forecast/b", b"", True))
         broker.answer(lambda topic, _: topic == denied)
     assert len(broker.accepted) > 50
-    assert broker.outbox.has_delivered(last) == (denied == "problems")
-    assert len(broker.outbox.unconfirmed) <= 11
+    assert set(broker.receipts) == {(denied, False)}
+    assert len(broker.accepted) - len(broker.receipts) <= 11
 
 
 def test_an_older_message_that_is_sent_again_does_not_replace_the_retained_one():
