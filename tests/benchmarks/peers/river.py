@@ -8,7 +8,7 @@ from river import linear_model, optim, preprocessing
 from tests.benchmarks.peers.inputs import Forecasts, carried_forward
 
 NEIGHBOURS, LAGS, OWN_LAGS = 17, 3, 6
-LEARNING_RATE = 0.001
+LEARNING_RATE = 0.0002
 
 
 def forecast(inputs, timing=nullcontext):
@@ -18,7 +18,7 @@ def forecast(inputs, timing=nullcontext):
     weather_names = [f"w{column}" for column in range(weather[0].shape[2])]
     names = [[f"x{column}" for column in own] for own in columns]
     scalers = [[preprocessing.StandardScaler() for _ in case.horizons] for _ in columns]
-    models = [[linear_model.LinearRegression(optim.SGD(LEARNING_RATE)) for _ in case.horizons] for _ in columns]
+    models = [[_regression() for _ in case.horizons] for _ in columns]
     truth, memory, changes = case.truth.tolist(), max(case.horizons) + 1, inputs.blank()
     recent = [[[None] * memory for _ in case.horizons] for _ in columns]
     with timing():
@@ -37,6 +37,11 @@ def forecast(inputs, timing=nullcontext):
                         model.learn_one(scaler.transform_one(matured), change)
                     changes[step, site, index] = model.predict_one(scaler.transform_one(features))
     return Forecasts(inputs.within_bounds(case.truth[..., None] + changes))
+
+
+def _regression():
+    """An intercept would chase the latest errors, which are alike from one origin to the next."""
+    return linear_model.LinearRegression(optim.SGD(LEARNING_RATE), intercept_lr=0.0)
 
 
 def _features(inputs):

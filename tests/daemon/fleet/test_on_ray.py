@@ -54,11 +54,12 @@ def assert_the_api_answers_for_each(fleet, peer, farms):
     """Each request and its answer cross from the command to a worker and back."""
     for name in (farm.config.farm.name for farm in farms):
         fleet.wait(partial(serves_what_was_published, fleet, peer, name))
-        for path in ("/api/history", "/api/scores", "/api/problems"):
-            status, body = fleet.get(f"{path}?farm={name}")
-            assert (status, json.loads(body) is not None) == (200, True), (path, body)
-    assert fleet.get("/api/forecasts?farm=f01&site=nowhere")[0] in (400, 404)
-    assert fleet.get("/api/forecasts?farm=nowhere")[0] == 404
+        assert len(json.loads(fleet.get(f"/api/history?farm={name}&horizon=1")[1])) > 30
+        assert fleet.get(f"/api/scores?farm={name}&format=csv")[1].lstrip("\ufeff").startswith("period,site,")
+        assert fleet.get(f"/api/problems?farm={name}")[0] == 200
+    for query in ("farm=f01&site=nowhere", "farm=nowhere"):  # The worker refuses the first, and the command the second.
+        status, body = fleet.get(f"/api/forecasts?{query}")
+        assert (status, "nowhere" in body) == (400, True), body
     assert fleet.get("/api/forecasts?farm=f02")[0] == 503
 
 
