@@ -140,3 +140,22 @@ def test_the_entrypoint_hands_numba_a_copy_of_the_kernels(tmp_path):
     (tmp_path / "kernels/module/kernel.nbi").touch()
     assert "windcast status" in run("sh", entrypoint, "schema", "status", NUMBA_CACHE_DIR=str(tmp_path / "cache"))
     assert (tmp_path / "cache/module/kernel.nbi").exists()
+
+
+@pytest.mark.system
+def test_the_unit_gets_over_bytecode_that_was_cut_short(tmp_path):
+    unit = (DEPLOY / "systemd/windcast.service").read_text()
+    (before,) = re.findall(r"^ExecStartPre=-(.*)", unit, re.MULTILINE)
+    before = before.replace("/opt/windcast/bin", str(Path(sys.executable).parent))
+    environment = os.environ | {"PYTHONPYCACHEPREFIX": str(tmp_path / "bytecode"), "PYTHONDONTWRITEBYTECODE": ""}
+
+    def starts():
+        command = [sys.executable, "-m", "windcast", "--version"]
+        return subprocess.run(command, env=environment, capture_output=True).returncode == 0
+
+    assert starts()
+    (bytecode,) = tmp_path.rglob("windcast/cli.*.pyc")
+    os.truncate(bytecode, 100)
+    assert not starts()
+    subprocess.run(before.replace("/var/cache/windcast", str(tmp_path)), shell=True, env=environment, check=True)
+    assert starts()
