@@ -51,10 +51,12 @@ class BidWatch:
     def _faults(self, name: str, site: str, calendar: MarketCalendar, now: float) -> Iterator[tuple[Gate, str]]:
         gate, bid = calendar.gates_around(self._deadlines.due(now))[0], self._schedules.bids.get((name, site))
         if not (bid and bid.frozen and bid.start >= gate.start):
-            # In a replay, a gate before the first step is owed nothing.
-            if now > min(gate.time, self._deadlines.deadline(gate.origin) + _PATIENCE) and (bid or self._is_live):
+            # A new schedule is owed nothing for a day that has begun, or for a gate from before a replay.
+            is_owed = bid is not None or (self._is_live and now < gate.start)
+            if is_owed and now > min(gate.time, self._deadlines.deadline(gate.origin) + _PATIENCE):
                 yield gate, "missing"
             return
+        gate = calendar.gate_for(bid.start)
         is_awaited = self._schedules.confirmed(name, site) is None and now > min(gate.time, bid.issued + _PATIENCE)
         faults = {
             "unconfirmed": self._is_live and (is_awaited or self._schedules.was_withdrawn(name, site)),

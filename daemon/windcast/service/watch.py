@@ -19,6 +19,7 @@ from windcast.store.journal import Journal
 
 log = logging.getLogger(__name__)
 
+_LOGGED_AGAIN = ("schedule", "storage", "model")
 _MOST_RESETS = 3  # of one part of the model, in as many steps
 _DAMAGE_SECONDS = DAY  # for which damage is listed
 
@@ -62,7 +63,10 @@ class Watch:
                 for kind, site, since, message in self._problems.current
                 if kind == "silent" and (heard.get(site, 0) if site else max(heard.values(), default=0)) <= since
             ]
+        before = {problem[:2]: problem.message for problem in self._problems.current}
         begun, ended = self._problems.update([*silences, *self.timing.faults(), *self.values.faults(), *others], now)
+        # One entry holds all the faults of its kind, and each of these is worth a line.
+        begun += (one for one in self._problems.current if one.kind in _LOGGED_AGAIN and before.get(one[:2], one.message) != one.message)
         for problem in self._problems.current if self._unlogged else begun:
             if problem.kind != "broker":  # The link logs its own, as they happen.
                 log.warning("problem (%s): %s", problem.kind, problem.message)
