@@ -15,7 +15,7 @@ def main():
     parser.add_argument("--seed", type=int, help="run only this one, with the daemon's log")
     arguments, failed = parser.parse_args(), 0
     alone = arguments.seed is not None
-    logging.basicConfig(level=logging.INFO if alone else logging.CRITICAL, format="%(message)s")
+    logging.basicConfig(level=logging.INFO if alone else logging.CRITICAL, format="%(from_gate)+8.1f s  %(message)s")
     seeds = [arguments.seed] if alone else range(arguments.first, arguments.first + arguments.count)
     for seed in seeds:
         if error := failure_of(seed):

@@ -36,7 +36,9 @@ class Disk:
         with ExitStack() as stack:
             stack.enter_context(patch("sqlite3.connect", partial(sqlite3.connect, factory=Connection)))
             stack.enter_context(patch("windcast.service.loop.probe", lambda _: self._refuse_if_full()))
-            stack.enter_context(patch.object(Snapshots, "write", lambda *given: self._refuse_if_full() or write(*given)))
+            stack.enter_context(
+                patch.object(Snapshots, "write", lambda *given: self._refuse_if_full() or write(*given))
+            )
             yield
 
     def flip_a_bit(self, chance):

@@ -39,6 +39,8 @@ class Observer:
             self._acknowledged.append((self._world.time, message.fact))
 
     def see_output(self, topic, payload):
+        if not payload:
+            return
         body = json.loads(payload)
         if topic == f"{ROOT}/problems":
             self._problems = body
@@ -65,6 +67,7 @@ class Observer:
             self._clock_doubted = world.time
 
     def see_gate(self):
+        self.see_moment()
         gate, held = self._farm.gate, {site: self._held(site) for site in self._farm.bid_sites}
         self._at_gate = held
         # A daemon whose clock is wrong, or that says it may be, cannot know when the gate is.
@@ -80,6 +83,7 @@ class Observer:
         kinds, last = {problem["kind"] for problem in self._problems}, self._world.time // self._farm.step - 1
         assert not self.damaged or "storage" in self._kinds_listed, "no problem says that the journal was damaged"
         if "clock" not in kinds:
+            self._judge_retained_days()
             forecast = json.loads(self._world.broker.retained[f"{ROOT}/forecast/total/power"])
             assert _time(forecast["origin"]) == last * self._farm.step, "the retained forecast is not the latest"
         # Only the broker knows whether a bid came in time by the true clock, or what it was before the damage.
@@ -99,6 +103,12 @@ class Observer:
         if not self.damaged:
             assert not (fault := self._plan_fault(final, math.inf)), f"{fault}, and no problem says so"
         assert final["weather"] != "none" and not final["late"], "the bid is poor, and no problem says so"
+
+    def _judge_retained_days(self):
+        for topic, payload in self._world.broker.retained.items():
+            if payload and "/day_ahead/" in topic:
+                start = _time(json.loads(payload)["periods"][0]["start"])
+                assert start <= self._farm.day[0], "the broker retains a bid from a clock that was days ahead"
 
     def _judge_journal(self):
         farm = self._farm

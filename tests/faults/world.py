@@ -7,6 +7,7 @@ from itertools import count
 from unittest.mock import patch
 
 from tests.faults.disk import Disk
+from tests.faults.engine import CheapEngine
 from tests.faults.farm import HOUR, SITES, Farm
 from tests.faults.invariants import Observer
 from tests.faults.network import Broker, Link
@@ -16,6 +17,7 @@ from windcast.steps.clocks import Now
 _IDLE_STRIDE, _NEAR_GATE_STRIDE = 100.0, 4.0
 _CALM_AFTER = 100
 """Seconds after the gate, from which nothing more goes wrong."""
+_REAL_ENGINE_EVERY = 20  # seeds
 _MOST_MOMENTS = 20_000
 
 
@@ -26,6 +28,7 @@ class Killed(BaseException):
 class World:
     def __init__(self, seed, folder):
         self.chance = chance = random.Random(seed)
+        self._has_real_engine = seed % _REAL_ENGINE_EVERY == _REAL_ENGINE_EVERY - 1
         self.farm = farm = Farm(folder, chance)
         self.story = [f"steps of {farm.step} s"]
         """What went wrong, and when."""
@@ -50,6 +53,8 @@ class World:
             stack.enter_context(patch("windcast.service.runner.KernelWarmup", lambda *_: _Compiler(self)))
             stack.enter_context(patch("windcast.service.runner.release_idle_memory", lambda: None))
             stack.enter_context(patch("windcast.steps.clocks._STALL", 2 * _IDLE_STRIDE))  # Idle time passes in strides.
+            if not self._has_real_engine:
+                stack.enter_context(patch("windcast.model.farm_model.Engine", CheapEngine))
             while self.time < self._end:
                 self._serve()
                 while self.time < min(self._restart_at, self._end):

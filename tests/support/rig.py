@@ -50,11 +50,12 @@ def assert_same(found, expected, bits=bits):
 class Rig:
     """A context manager. `issues` lists what was committed, across crashes."""
 
-    def __init__(self, config, wall=DEFAULT_START + 365 * 86400):
+    def __init__(self, config, wall=DEFAULT_START + 365 * 86400, link=None, recover=True):
+        self._link = link or Link(config, [])
         self.config, self.wall, self.monotonic = config, wall, 0.0
         self.issues = []
         config.state.dir.mkdir(parents=True, exist_ok=True)
-        self.start()
+        self.start(recover)
 
     def __enter__(self):
         return self
@@ -94,7 +95,7 @@ class Rig:
 
     def start(self, recover=True):
         self.status = ServiceStatus()
-        self.monitor, link, feeds = Monitor(self.config, self.status), Link(self.config, []), WeatherFeeds(self.config)
+        self.monitor, link, feeds = Monitor(self.config, self.status), self._link, WeatherFeeds(self.config)
         self.loop = Loop(self.config, link, feeds, self.status, self.monitor, lambda: self.now, self.issues.append)
         if recover:
             self.recover()
@@ -124,6 +125,12 @@ class Rig:
         while self.loop.tidy():
             pass
 
+    def turn(self, rounds):
+        """Let the whole loop go round, once a second."""
+        for _ in range(rounds):
+            self.wall, self.monotonic = self.wall + 1, self.monotonic + 1
+            self.loop.round()
+
     def wait(self, seconds, commit=True):
         """Let time pass while connected."""
         end = self.wall + seconds
@@ -132,6 +139,7 @@ class Rig:
             passed = min(end - self.wall, self.config.farm.step / 40)
             self.wall, self.monotonic = min(self.wall + passed, end), self.monotonic + min(passed, 4)
             recovery = self.loop.recovery
+            self.loop.check_clock()
             while self.loop.tick(self.now):
                 pass
             self.loop.bid(listening=True)

@@ -89,13 +89,14 @@ class Bidding:
 
     def revisions(self, origin: int, time: float, bids: Bids | None) -> list[Schedule]:
         """Let time pass, and revise the bids that have become outdated before their cutoff."""
-        passed, self._passed, made = self._passed, max(self._passed, time), []
+        passed, self._passed, made = self._passed, time, []
         for schedule, calendar in self._daily if origin > BEFORE_ALL else ():
             gate = calendar.gates_around(origin)[0]
             if bids is None or passed >= gate.cutoff:
                 continue
-            known = min(max(time, passed), gate.cutoff)
             out = [bid for site in schedule.sites if (bid := bids.get((schedule.name, site)))]
+            # A backlog's deliveries may be older than a bid, which must not unlearn what it knew.
+            known = min(max([time, *(bid.issued for bid in out)]), gate.cutoff)
             if outdated := [bid for bid in out if bid.start == gate.start and self._is_outdated(bid, gate, known)]:
                 news = self._plans.latest_issue(known), self._weather_news(gate, known).max(initial=-math.inf)
                 issued, sites = float(max(*news, *(bid.issued for bid in outdated))), [bid.site for bid in outdated]

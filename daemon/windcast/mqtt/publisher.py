@@ -105,7 +105,10 @@ class Publisher:
         latest = self._journal.issued.latest()
         self._loaded = min(self._confirmed, latest[0] - 1) if latest else self._confirmed
         # An empty retained message takes a removed or renamed site's last one off the broker.
-        return [Outgoing(topic, b"", True, ("clearing", topic)) for topic in sorted(self._gone - self._cleared)]
+        clearing = [Outgoing(topic, b"", True, ("clearing", topic)) for topic in sorted(self._gone - self._cleared)]
+        # So does one for a bid from a wrong clock, where there is no earlier bid to take its place.
+        wrong = self._journal.sent.voided(BROKER) - self._journal.schedules.stored_names()
+        return clearing + [Outgoing(self._topics.schedule(*key), b"", True) for key in sorted(wrong)]
 
     def _load(self) -> bool:
         issued = self._journal.issued

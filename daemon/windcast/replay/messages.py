@@ -40,7 +40,7 @@ def replay_messages(
     start, interval = None, farm.sampling == "interval"
     for number, group in groupby(filter(lambda each: each.values, readings), lambda each: builder.number(each.time)):
         start = number * builder.seconds
-        while issue and max(issue[0][0], issue[0][1] - farm.step) <= start:
+        while issue and max(issue[0]) <= start + farm.step:  # A run from within a step may revise a bid.
             for place, payload in _weather_payloads(issue[0][0], issue[1]):
                 yield Outgoing(start, start, topics.weather(place), payload)
             issue = next(issues, None)

@@ -96,6 +96,7 @@ class Loop:
         while link.inbox and self.may_take and (moment := self._clock().monotonic) < started + ROUND_SECONDS:
             self._batch.append(message := link.inbox.take())
             self.take(message.topic, message.payload, Now(message.received, moment), message.retained)
+        self.check_clock()
         now = self._clock()
         if link.inbox and self.may_take:  # For deadlines, time stands at the oldest message that is still unread.
             now = now._replace(wall=link.inbox.oldest.received)
@@ -126,14 +127,18 @@ class Loop:
         """Let the wall clock pass deadlines, which it may only while subscribed. True if more are waiting."""
         if not self._is_live:
             return False
-        reached = max(self._ingest.time, self._recorder.schedules.premature_until(now.wall))
-        if self._clock_check.was_ahead(self._clock(), reached, self._ingest.take_evidence()):
-            self._rewind()
-            return True
         if self._apply(islice(self._ingest.expired(now), _DELIVERIES_PER_TICK), now) == _DELIVERIES_PER_TICK:
             return True
         self._ingest.use_idle_moment(now)
         return False
+
+    def check_clock(self) -> None:
+        """If the wall clock was ahead and has come back, go back with it."""
+        now = self._clock()
+        if self._is_live and not self._disk_fault:
+            reached = max(self._ingest.time, self._recorder.schedules.clock_reached(now.wall))
+            if self._clock_check.was_ahead(now, reached, self._ingest.take_evidence()):
+                self._rewind()
 
     def bid(self, listening: bool) -> None:
         """Make or revise the daily schedules that are owed. Until the last call, the broker's queue comes first."""
@@ -255,6 +260,7 @@ class Loop:
         """The journal has changed under the memory. A short replay is over before the stand-in is needed."""
         self.recovery.close()
         self._load()
+        self.recovery.reissues = True
         self.recover(_RELOAD_SECONDS)
 
     def _rewind(self) -> None:

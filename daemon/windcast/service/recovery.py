@@ -29,6 +29,8 @@ class Recovery:
     def __init__(self, config: Config, journal: Journal, recoveries: Counter[str]) -> None:
         self._config, self._journal, self._recoveries = config, journal, recoveries
         self.ready = False
+        self.reissues = False
+        """Whether the model's latest forecast is to go out when it takes over, even if no stand-in has served."""
         self.failure: str | None = None
         """Why the model does not serve, if it has failed."""
         self._durable = DurableModel(config, journal, recoveries)
@@ -91,11 +93,11 @@ class Recovery:
             return None
         if self._keeps_failing():
             return None
-        stood_in, self._stand_in = self._stand_in is not None, None
-        self.ready, self.failure = True, None
         latest, published = self._durable.latest, self._journal.issued.latest()
         is_out = latest and published and latest.forecasts.origin == published[1].forecasts.origin
-        return [latest] if stood_in and latest and is_out else []
+        is_owed = self.reissues or (self._stand_in is not None and is_out)
+        self.ready, self.failure, self.reissues, self._stand_in = True, None, False, None
+        return [latest] if latest and is_owed else []
 
     def keep_outlook(self, *, at_once: bool = False) -> None:
         """Now and then, store the far forecast that a stand-in would continue."""

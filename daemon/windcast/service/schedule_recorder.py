@@ -64,10 +64,10 @@ class ScheduleRecorder:
         gates = (calendar.gates_around(self._deadlines.due(now))[0] for calendar in self._calendars.values())
         return any(0 < gate.time - now <= _LAST_CALL for gate in gates)
 
-    def premature_until(self, now: float) -> float:
-        """The latest time at which, by the clock of then, a schedule was issued whose gate is still ahead."""
-        ahead = (bid.issued for bid in self._daily() if bid.issued > now and now < self._gate(bid).cutoff)
-        return max(ahead, default=-math.inf)
+    def clock_reached(self, now: float) -> float:
+        """A time that the clock must have shown, going by the bids whose gate is still ahead."""
+        open_bids = (bid for bid in self._daily() if (bid.late or bid.issued > now) and now < self._gate(bid).cutoff)
+        return max((max(bid.issued, self._gate(bid).time * bid.late) for bid in open_bids), default=-math.inf)
 
     def resume(self) -> None:
         """Call it once the model has stored the outcomes up to the present."""

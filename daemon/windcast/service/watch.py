@@ -66,7 +66,11 @@ class Watch:
         before = {problem[:2]: problem.message for problem in self._problems.current}
         begun, ended = self._problems.update([*silences, *self.timing.faults(), *self.values.faults(), *others], now)
         # One entry holds all the faults of its kind, and each of these is worth a line.
-        begun += (one for one in self._problems.current if one.kind in _LOGGED_AGAIN and before.get(one[:2], one.message) != one.message)
+        begun += (
+            one
+            for one in self._problems.current
+            if one.kind in _LOGGED_AGAIN and before.get(one[:2], one.message) != one.message
+        )
         for problem in self._problems.current if self._unlogged else begun:
             if problem.kind != "broker":  # The link logs its own, as they happen.
                 log.warning("problem (%s): %s", problem.kind, problem.message)

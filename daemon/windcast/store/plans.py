@@ -45,7 +45,7 @@ class StoredPlans:
         earlier = [self._plan(row) for row in rows]
         if retained:
             earlier += [self._plan((*row[:-1], self._unit)) for row in rows]
-        return all(one[1:] != plan[1:] for one in earlier) if earlier else not plan.cancels
+        return all(one[1:] != plan[1:] for one in earlier)
 
     def has_room_for(self, plan: Plan) -> bool:
         query = "SELECT count(*) FROM plans WHERE until > ? AND id != ? AND stands"

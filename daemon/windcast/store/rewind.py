@@ -61,6 +61,10 @@ def _take_back_schedules(journal: Journal, config: Config, now: float) -> None:
     calendars = {entry.name: MarketCalendar(config.farm, entry) for entry in config.schedules}
     journal.database.write("DELETE FROM schedules WHERE origin > ? AND NOT frozen", now - config.farm.step)
     for bid in journal.schedules.daily_until_after(now):
-        if bid.issued > now and bid.name in calendars and now < calendars[bid.name].gate_for(bid.start).cutoff:
+        if (
+            (bid.late or bid.issued > now)
+            and bid.name in calendars
+            and now < calendars[bid.name].gate_for(bid.start).cutoff
+        ):
             journal.schedules.delete(bid)
             journal.sent.void(bid.key)

@@ -35,5 +35,11 @@ class SentSchedules:
         query = "SELECT max(start) FROM sent WHERE (destination, name, site) = (?, ?, ?) AND time IS NOT NULL"
         return self.get(destination, (name, site, self._database.value(query, destination, name, site)))
 
+    def voided(self, destination: str) -> set[tuple[str, str]]:
+        """The names and sites of those that went out while the clock was wrong."""
+        return set(
+            self._database.read("SELECT name, site FROM sent WHERE destination = ? AND time IS NULL", destination)
+        )
+
     def void(self, key: tuple[str, str, int]) -> None:
         self._database.write("UPDATE sent SET time = NULL WHERE (name, site, start) = (?, ?, ?)", *key)

@@ -123,15 +123,16 @@ def wall(tmp_path):
     return config, arriving(readings, lambda _: 2)
 
 
-def test_the_stand_in_keeps_the_gate_and_the_model_does_not_replace_its_schedule(wall):
+def test_the_stand_in_keeps_the_gate_and_the_model_does_not_replace_its_schedule_afterwards(wall):
     config, readings = wall
     with Rig(config, GATE - HOUR) as rig:
         rig.crash()
         rig.start(recover=False)
         rig.send([(f"{PLANS}/T1", encode_plan(plan(GATE + 13 * HOUR, GATE + 14 * HOUR, available=0)))])
         rig.play(readings[:-2])
-        rig.recover()
         rig.play(readings[-2:])
+        rig.recover()
+        rig.wait(60)
         (daily,) = (one for one in stored(rig) if one.frozen)
         assert (daily.status, daily.weather, daily.late, daily.issued < GATE) == ("warming_up", "none", False, True)
         assert daily.ceiling[3:5].tolist() == [3000, 6000]

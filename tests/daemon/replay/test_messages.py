@@ -46,7 +46,7 @@ def test_weather_goes_just_before_the_first_step_that_may_use_it():
     weather = [WeatherPoint(NOW + after, NOW + 7200, None, {"wind_speed": 5.0}) for after in (0, 1, 600, 9000)]
     results = decoded(config_with(stamp="end"), readings, weather)
     order = [f"issue {each.weather[0].issued - NOW:.0f}" if each.weather else "step" for each in results]
-    assert order == ["issue 0", "step", "issue 1", "issue 600", "step", "step"]
+    assert order == ["issue 0", "issue 1", "issue 600", "step", "step", "step"]
 
 
 def test_a_long_issue_is_split():

@@ -1,0 +1,43 @@
+"""An engine that costs a tenth of the real one, so that many more seeds can run."""
+
+import numpy as np
+
+from windcast.engine.forecasts import STATUSES
+from windcast.engine.stand_in import StandIn
+from windcast.engine.weather import WeatherBook
+
+
+class CheapEngine(StandIn):
+    """The stand-in's numbers, with a state and the real book of weather runs. It says where weather would guide it."""
+
+    def __init__(self, config):
+        super().__init__(config)
+        self.weather = WeatherBook(config, np.arange(config.farm.horizons[-1] + 1))
+
+    def add_weather(self, points):
+        self.weather.add(points)
+
+    def issue(self, *arguments, **options):
+        forecasts = super().issue(*arguments, **options)
+        return forecasts._replace(status=np.full_like(forecasts.status, STATUSES.index("ok")))
+
+    def prospect(self, sites):
+        reach = max(self.weather.reach(self._origin).values(), default=0)
+        times = self._origin + self._farm.step * np.arange(1, self._reach + 1)
+        return super().prospect(sites)._replace(weather=times <= reach)
+
+    def sources_set_aside(self, names):
+        return []
+
+    def diagnostics(self):
+        return {}
+
+    def close(self):
+        pass
+
+    def get_state(self):
+        return self.weather.get_state() | {"newest": self._newest, "seen_at": self._seen_at}
+
+    def set_state(self, state):
+        self.weather.set_state(state)
+        self._newest, self._seen_at = state["newest"], state["seen_at"]
