@@ -100,7 +100,7 @@ class Observer:
         assert in_time, "the bid missed its gate, and no problem says so"
         assert final == (at_gate or in_time[-1]), "the bid has changed since its gate, and no problem says so"
         assert all(bid == final for time, bid in self._bids if time > gate + 1 and bid["site"] == site)
-        if not self.damaged:
+        if not self.damaged and not self._has_lost_a_plan():
             assert not (fault := self._plan_fault(final, math.inf)), f"{fault}, and no problem says so"
         assert final["weather"] != "none" and not final["late"], "the bid is poor, and no problem says so"
 
@@ -131,13 +131,17 @@ class Observer:
                 assert fact in stored or fact[1:3] in waiting, f"{fact} was acknowledged, and is lost"
             if fact[0] == "weather" and not self.damaged & {"weather_runs", "sites"}:
                 assert fact[1] in runs, f"{fact} was acknowledged, and is lost"
-        if not self.damaged & {"plans", "sites"}:
+        if not self.damaged & {"plans", "sites"} and not self._has_lost_a_plan():
             assert plans == self._plans(math.inf), f"the plans are {plans}, not {self._plans(math.inf)}"
 
     def _held(self, site):
         payload = self._world.broker.retained.get(f"{ROOT}/schedule/day_ahead/{site}")
         bid = payload and json.loads(payload)
         return bid if bid and _time(bid["periods"][0]["start"]) == self._farm.day[0] else None
+
+    def _has_lost_a_plan(self):
+        """The daemon may or may not have stored one that went with the broker's session before it was acknowledged."""
+        return any(message.fact[0] == "plan" for message in self._world.broker.lost)
 
     def _plans(self, by):
         limits = dict(fact[1:] for time, fact in self._acknowledged if fact[0] == "plan" and time <= by)
@@ -151,7 +155,7 @@ class Observer:
         if self._world.service.monitor.snapshot().status.schedules["day_ahead", bid["site"]].faults.count("stand_in"):
             return "it is the stand-in's"
         is_settled = not any(fact[0] == "plan" and time > last_news for time, fact in self._acknowledged)
-        return is_settled and self._plan_fault(bid, last_news)
+        return is_settled and not self._has_lost_a_plan() and self._plan_fault(bid, last_news)
 
     def _plan_fault(self, bid, by):
         plans = self._plans(by)

@@ -23,6 +23,8 @@ class Broker:
         self.retained, self.retained_inputs = {}, {}
         self.queue = {}
         """The daemon's unacknowledged messages, by id."""
+        self.lost = []
+        """Those that went with a session."""
         self.on_output, self.on_acknowledged, self._ids = on_output, on_acknowledged, count(1)
 
     def take_input(self, message, retain):
@@ -52,6 +54,7 @@ class Broker:
         if loses_retained or loses_session:
             self.retained = {}
         if loses_session:
+            self.lost += [message for message, retained in self.queue.values() if not retained]
             self.has_session, self.queue, self.retained_inputs = False, {}, {}
 
 

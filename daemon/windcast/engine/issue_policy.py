@@ -54,7 +54,10 @@ class _OpenStep(NamedTuple):
 
 
 class IssuePolicy:
-    """Patience is counted in origins, not in seconds, so what a forecast has learned does not depend on its timing."""
+    """Patience is counted in origins, not in seconds, so what a forecast has learned does not depend on its timing.
+
+    A step that follows empty ones waits two steps for them, and up to `patience` while a backlog is filling them.
+    """
 
     def __init__(self, config: Config, engine: Predictor, on_event: Callable[[Event], None]) -> None:
         """`on_event` is called while the engine's latest forecast is still that event's own."""

@@ -8,7 +8,7 @@ from windcast.market.calendar import Gate
 
 _NAMED = 5
 _TEXTS = {
-    "missing": "has not been issued. Check the telemetry and the log, and bid by hand if need be",
+    "missing": "is missing. Check the telemetry and the log, and bid by hand if need be",
     "unconfirmed": "has a revision that the broker has not confirmed in time. Check the link, and what the trader has",
     "late": "had not reached the broker by its gate, and is labelled late. Check what was bid",
     "stand_in": "is the stand-in's, as the model was not ready. Expect larger errors",

@@ -279,7 +279,7 @@ class Loop:
         count = 0
         for entry in entries:
             started, count = time.perf_counter(), count + 1
-            events = self.recovery.apply(entry, self._recorder.schedules.bids)
+            events = self.recovery.apply(entry, self._recorder.schedules.made)
             if not self.recovery.ready:
                 self._recorder.pause()
             self._recorder.record(events, now.wall, started)

@@ -32,6 +32,8 @@ class ScheduleRecorder:
         self._ledger = Ledger(config, self._scorer)
         self._ledger.bids |= {schedule.key[:2]: schedule for schedule in self._stored.latest()}
         self._fresh: list[Schedule] = []
+        self._withheld: Bids = {}
+        """Those that the model has made, and that are not to go out."""
         self._sent: dict[tuple[str, str], Confirmation] = {}
         """The broker's, of the latest day that it has confirmed."""
         self._is_settling = self._scores_changed = self._newly_confirmed = False
@@ -46,6 +48,11 @@ class ScheduleRecorder:
     @property
     def bids(self) -> Bids:
         return self._ledger.bids
+
+    @property
+    def made(self) -> Bids:
+        """What the model need not make again."""
+        return self.bids | self._withheld if self._withheld else self.bids
 
     @property
     def has_news(self) -> bool:
@@ -85,10 +92,14 @@ class ScheduleRecorder:
         """Take one from the model. Under the wall clock, it is the time of storing that counts."""
         if schedule.frozen and self._is_live:
             gate, earlier = self._gate(schedule), self.bids.get(schedule.key[:2])
-            if earlier and earlier.key == schedule.key and now > gate.time - GATE_MARGIN / 2:
+            # A revision that is not on disk would be undone by a restart, perhaps after the gate.
+            is_fixed = now > gate.time - GATE_MARGIN / 2 or self._journal.database.holding
+            if earlier and earlier.key == schedule.key and is_fixed:
                 return
-            if schedule.end <= now:
+            if schedule.end <= now or (earlier is None and self._may_have_gone_out(gate, now)):
+                self._withheld[schedule.key[:2]] = schedule
                 return
+            self._withheld.pop(schedule.key[:2], None)
             schedule = schedule._replace(late=now > gate.time)
         if schedule.frozen and (sent := self._journal.sent.get(BROKER, schedule.key)):
             schedule = schedule._replace(revision=sent.schedule.revision + 1)
@@ -134,6 +145,11 @@ class ScheduleRecorder:
         if self._scores_changed or self._journal.plans.last != self._last_plan:
             self._monitor.read_market(self._journal)
             self._scores_changed, self._last_plan = False, self._journal.plans.last
+
+    def _may_have_gone_out(self, gate: Gate, now: float) -> bool:
+        """Whether the gate passed under a journal that is lost. Then a late bid might replace one that was in time."""
+        database = self._journal.database
+        return bool(database.get("follows_damaged")) and gate.time < (database.get("damage", [None])[0] or now)
 
     def _daily(self) -> list[Schedule]:
         return [bid for bid in self.bids.values() if bid.frozen and bid.name in self._calendars]

@@ -16,22 +16,18 @@ from windcast.health.storage import disk_symptom
 from windcast.inputs.messages import Decoder
 from windcast.mqtt.link import Link
 from windcast.mqtt.publisher import ProblemPublisher
+from windcast.service.long_steps import responsive
 from windcast.steps.clocks import Now, system_clock
 from windcast.store.database import is_damage, set_aside
 from windcast.store.folder import STORAGE_ERRORS, locked, measure
 from windcast.store.journal import repair
 from windcast.web import Monitor
-from windcast_online.host import while_waiting
 
 log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 2.0
 FAREWELL_SECONDS = 3.0
 _CAUSED_BY_ROWS = (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT, sqlite3.SQLITE_MISMATCH)
-
-
-class _StoppedError(BaseException):
-    pass
 
 
 class Service:
@@ -86,12 +82,10 @@ class Service:
 
     def run(self) -> None:
         """Serve in this thread, until `stop` is set or the service fails."""
-        while_waiting.set(self._awaiting_fit)
         try:
-            while not self._stop.is_set():
-                self._serve_or_wait()
-        except _StoppedError:
-            pass
+            with responsive(self._stop, self._beat):
+                while not self._stop.is_set():
+                    self._serve_or_wait()
         except Exception as error:
             self.failure = error
             if not isinstance(error, WindcastError):
@@ -161,12 +155,6 @@ class Service:
     def _on_issue(self, issue: Issue) -> None:
         if self._on_forecasts and not issue.late:
             self._on_forecasts(issue.forecasts)
-
-    def _awaiting_fit(self) -> None:
-        """A backlog outruns the worker. That is no stall: a restart by the watchdog would only begin the fit again."""
-        if self._stop.is_set():
-            raise _StoppedError
-        self._beat()
 
     def _beat(self) -> None:
         self.status.heartbeat = self._clock().monotonic

@@ -9,7 +9,7 @@ from windcast.core.plurals import counted
 from windcast.store.checksums import CheckedTable
 from windcast.store.database import Database
 
-_LARGE = ("readings", "aside_readings", "history", "weather_runs", "forecasts", "outcomes", "schedules", "blobs")
+_SMALL = ("meta", "sites", "layouts", "asides", "late", "sent", "schedule_scores", "trainings")
 _PAGE = 100
 _READINGS_PER_PAGE = 2000
 _NEWEST_PAGES = 5
@@ -30,7 +30,7 @@ def scan(database: Database, *, quick: bool = False) -> Iterator[list[DamagedRow
     for table in database.tables.values():
         for number, page in enumerate(_pages(database, table), 1):
             yield [(table.name, key) for key in page]
-            if quick and table.name in _LARGE and number == _NEWEST_PAGES:
+            if quick and table.name not in _SMALL and number == _NEWEST_PAGES:
                 break
 
 

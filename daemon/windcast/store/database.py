@@ -41,6 +41,7 @@ class Database:
                 follow_updates(self._connection, self.tables.values())
             if writable and not found and any(config.state.dir.glob("damaged-*.sqlite")):
                 self.set("damage", [None, "The journal was damaged, and a new one has begun without its history."])
+                self.set("follows_damaged", True)
         except BaseException:
             self.close()
             raise

@@ -7,6 +7,7 @@ import shutil
 import socket
 import sqlite3
 import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -74,6 +75,8 @@ def explained(state: StateConfig) -> Iterator[None]:
         yield
     except BrokenPipeError:
         raise
+    except zlib.error:
+        raise WindcastError(f"the journal in {state.dir} has a damaged row; `run` removes it") from None
     except (OSError, sqlite3.DatabaseError) as error:
         reason = getattr(error, "strerror", None) or error
         advice = "`run` sets it aside and begins a new one" if is_damage(error) else "check its rights and free space"

@@ -41,12 +41,12 @@ def test_the_steps_survive_to_the_bit(stamp, sampling):
     assert all(math.isnan(one.values["power"]) for one in heard if one.time > readings[-1].time)
 
 
-def test_weather_goes_just_before_the_first_step_that_may_use_it():
+def test_weather_goes_just_before_the_step_in_which_it_was_issued():
     readings = [Reading(NOW + 600 * index, "K1", {"power": 1.0}) for index in (1, 2, 3)]
-    weather = [WeatherPoint(NOW + after, NOW + 7200, None, {"wind_speed": 5.0}) for after in (0, 1, 600, 9000)]
+    weather = [WeatherPoint(NOW + after, NOW + 7200, None, {"wind_speed": 5.0}) for after in (0, 600, 601, 9000)]
     results = decoded(config_with(stamp="end"), readings, weather)
     order = [f"issue {each.weather[0].issued - NOW:.0f}" if each.weather else "step" for each in results]
-    assert order == ["issue 0", "issue 1", "issue 600", "step", "step", "step"]
+    assert order == ["issue 0", "issue 600", "step", "issue 601", "step", "step"]
 
 
 def test_a_long_issue_is_split():

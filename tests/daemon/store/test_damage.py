@@ -17,7 +17,7 @@ from windcast.mqtt.schedule_payloads import encode_plan
 from windcast.service.checks import check_state
 from windcast.simulation import DEFAULT_START, simulate
 from windcast.store import damage
-from windcast.store.database import FILE_NAME, is_damage
+from windcast.store.database import FILE_NAME, is_damage, set_aside
 from windcast.store.journal import Journal
 
 GATE = DEFAULT_START + 11 * 3600
@@ -97,3 +97,12 @@ def test_a_plan_that_only_the_snapshot_has_is_listed_and_can_be_cancelled(sound,
         assert rig.journal.plans.in_force(GATE) == rig.loop.recovery.model.plans != []
         rig.send([(OUTAGE[0], b'{"id": "work"}')])
         assert rig.journal.plans.in_force(GATE) == rig.loop.recovery.model.plans == []
+
+
+def test_a_new_journal_sends_no_late_bid_over_the_one_that_the_broker_may_have(sound, tmp_path):
+    shutil.copytree(sound[0], tmp_path, dirs_exist_ok=True)
+    set_aside(tmp_path)
+    with Rig(config_in(tmp_path), GATE + 60, wire := Wire()) as rig:
+        rig.turn(10)
+        assert {("schedule", None), ("storage", None)} <= rig.problems.keys()
+    assert not wire.payloads("day_ahead")
