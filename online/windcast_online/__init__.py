@@ -6,23 +6,25 @@ The names here are the public interface. They load on first use, as numba and ri
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from windcast_online.core.signals import FLAGS, SIGNALS, SOURCE_SIGNALS, STATUSES, SUMMARIES, WEATHER_SIGNALS
+from windcast_online.core.signals import FLAGS, SIGNALS, SOURCE_SIGNALS, STATES, STATUSES, SUMMARIES, WEATHER_SIGNALS
 
 if TYPE_CHECKING:
     from windcast_online.core.graph import Graph
     from windcast_online.core.settings import Settings
-    from windcast_online.farm.forecast import Forecast, OpenStep, Trajectory
+    from windcast_online.farm.forecast import Forecast, OpenStep, Periods, Trajectory
     from windcast_online.farm.forecaster import Forecaster
     from windcast_online.learners.dictionary import OnlineDictionary
     from windcast_online.learners.kde import ErrorTable
     from windcast_online.learners.lasso import RecursiveLasso
     from windcast_online.learners.regressors import LassoRegressor, RidgeRegressor
     from windcast_online.learners.ridge import RecursiveRidge
+    from windcast_online.plant.description import Plant, Restriction, SiteGroup
 
 __all__ = [
     "FLAGS",
     "SIGNALS",
     "SOURCE_SIGNALS",
+    "STATES",
     "STATUSES",
     "SUMMARIES",
     "WEATHER_SIGNALS",
@@ -33,10 +35,14 @@ __all__ = [
     "LassoRegressor",
     "OnlineDictionary",
     "OpenStep",
+    "Periods",
+    "Plant",
     "RecursiveLasso",
     "RecursiveRidge",
+    "Restriction",
     "RidgeRegressor",
     "Settings",
+    "SiteGroup",
     "Trajectory",
 ]
 
@@ -45,11 +51,15 @@ _MODULES = {
     "Forecast": "farm.forecast",
     "Forecaster": "farm.forecaster",
     "Graph": "core.graph",
+    "SiteGroup": "plant.description",
     "LassoRegressor": "learners.regressors",
     "OnlineDictionary": "learners.dictionary",
     "OpenStep": "farm.forecast",
+    "Periods": "farm.forecast",
+    "Plant": "plant.description",
     "RecursiveLasso": "learners.lasso",
     "RecursiveRidge": "learners.ridge",
+    "Restriction": "plant.description",
     "RidgeRegressor": "learners.regressors",
     "Settings": "core.settings",
     "Trajectory": "farm.forecast",

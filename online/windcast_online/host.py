@@ -1,7 +1,6 @@
 """What the windcast daemon uses beyond the public names. It may change between releases; it is quick to import."""
 
 from windcast_online.core.arrays import Bools, Bytes, Floats, Ints, State
-from windcast_online.core.capping import capped
 from windcast_online.core.compiled import compiling, kernel, kernel_part
 from windcast_online.core.diagnostics import Diagnostics
 from windcast_online.core.faults import MACHINE_FAULTS, KernelError
@@ -10,6 +9,8 @@ from windcast_online.core.signals import MAX_WEATHER_SOURCES, RANGES, RECENT_PAR
 from windcast_online.core.state import borrowing, entry, section
 from windcast_online.core.version import MODEL_VERSION
 from windcast_online.core.waiting import while_waiting
+from windcast_online.plant.pieces import Pieces
+from windcast_online.plant.planned import planned_caps
 
 __all__ = [
     "MACHINE_FAULTS",
@@ -27,13 +28,14 @@ __all__ = [
     "Floats",
     "Ints",
     "KernelError",
+    "Pieces",
     "State",
     "borrowing",
-    "capped",
     "compiling",
     "entry",
     "kernel",
     "kernel_part",
+    "planned_caps",
     "section",
     "while_waiting",
 ]

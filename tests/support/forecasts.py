@@ -4,7 +4,7 @@ import numpy as np
 
 from windcast.config import Config
 from windcast.engine.blocks import BlockBuffer
-from windcast.engine.forecasts import STATUSES, blank_forecasts, farm_series
+from windcast.engine.forecasts import STATES, STATUSES, blank_forecasts, farm_series
 from windcast.simulation import DEFAULT_START
 
 
@@ -39,6 +39,8 @@ def random_forecasts(config, steps, seed=0):
     def rounded(shares):
         return (np.rint(shares.clip(0, 1).T * top * factor) / factor).T
 
+    is_power = np.array([one.signal == "power" for one in series])
+    has_state = [one.capacity is not None and one.site not in config.sum_names for one in series]
     level = rng.random(len(series))
     for number in range(steps):
         level = (level + rng.normal(0, 0.1, len(series))).clip(-0.15, 1.15)
@@ -58,6 +60,9 @@ def random_forecasts(config, steps, seed=0):
             point=rounded(point),
             quantiles=rounded(point[..., None] + np.sort(rng.normal(0, 0.25, (*shape, len(farm.quantiles))))),
             ramps=ramps,
+            state=np.full(len(series), number // 7 % len(STATES), np.uint8),
+            state_since=np.where(has_state, DEFAULT_START, np.nan),
+            stop_chance=np.where(is_power[:, None], ramps[..., 0] / 2, np.nan).round(4),
         )
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from windcast.config import Config
 from windcast.core.records import Delivery, Plan, Step
 from windcast.core.signals import COLUMN
-from windcast.engine.forecasts import Issue, Prospect, blank_forecasts
+from windcast.engine.forecasts import Issue, blank_forecasts
 from windcast.engine.rows import SeriesRows
+from windcast.engine.stand_in_caps import StandInCaps
 from windcast.market.schedule import Schedule, pack
 from windcast.model.farm_model import FarmModel
 
@@ -43,40 +44,37 @@ def same_schedules(found, expected):
 
 
 class KnownWind:
-    """Forecasts `share(time)` of each capacity, with normal errors of `spread`. `seen` are the steps that it got."""
+    """Forecasts `share(time)` of each capacity, with normal errors of `spread`."""
 
     def __init__(self, config, share=lambda time: 0.5 + 0 * time, spread=0.1):
         self._config, self._rows, self._share = config, SeriesRows(config), share
         self._offsets = spread * np.array([NormalDist().inv_cdf(level) for level in config.farm.quantiles])
-        self.seen, self.caps = [], None
+        self._caps = StandInCaps(config, self._rows)
 
     def revise(self, step):
         pass
 
-    def advance(self, step, counted=None):
-        return self.issue([step], counted, False)
+    def advance(self, step, counted, restrictions):
+        return self.issue([step], counted, False, restrictions)
 
-    def issue(self, steps, counted, calibrate):
+    def issue(self, steps, counted, calibrate, restrictions):
         farm, rows = self._config.farm, self._rows
-        self.seen.append(steps[-1])
         self._origin, self.counted = steps[-1].start, counted
         point, quantiles = self._at(np.array(farm.horizons), rows.ceilings)
         actual = rows.newest_values(steps[-1:], np.full(len(point), np.nan), counted)
         blank = blank_forecasts(self._origin, *quantiles.shape)
-        return blank._replace(
+        forecasts = blank._replace(
             issued=rows.always_issued, point=point, quantiles=quantiles, actual=actual, persistence=actual
         )
+        return self._caps.on_horizons(forecasts, restrictions, counted)
 
-    def prospect(self, sites):
-        capacities, summed = self._rows.ceilings[: self._rows.total], self._rows.summed(self.counted)
-        leads = np.arange(1, self._config.reach_steps + 1)
-        point, quantiles = self._at(
-            leads, np.append(capacities, capacities.sum(where=True if summed is None else summed))
-        )
-        return Prospect(point, quantiles[[*sites, -1]], leads < 0, point * np.nan)
+    def periods(self, edges, rows, levels, *, possible):
+        capacities, leads = self._rows.ceilings[: self._rows.total], np.arange(1, self._config.reach_steps + 1)
+        point, quantiles = self._at(leads, np.append(capacities, self._rows.members(self.counted) @ capacities))
+        return self._caps.on_periods((point, quantiles, leads < 0), edges, rows, levels, possible=possible)
 
-    def standing_caps(self):
-        return self.caps
+    def provider_power(self, edges, rows):
+        return np.full((len(rows), len(edges) - 1), np.nan)
 
     def _at(self, leads, capacities):
         shares = self._share(self._origin + self._config.farm.step * leads)

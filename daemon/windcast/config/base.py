@@ -38,6 +38,17 @@ def _check_zone(name: str) -> str:
     return name
 
 
+def _check_time_of_day(text: object) -> object:
+    if not (isinstance(text, str) and re.fullmatch(r"([01]?[0-9]|2[0-3]):[0-5][0-9]", text)):
+        raise ValueError('must be a time of day in quotes, from "00:00" to "23:59"')
+    return text
+
+
+def seconds_of_day(text: str) -> int:
+    hours, minutes = text.split(":")
+    return 3600 * int(hours) + 60 * int(minutes)
+
+
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
     if not str(path).isprintable():
         raise ValueError("has a control character; write a path with backslashes in single quotes")
@@ -54,6 +65,8 @@ Duration = Annotated[
 """Seconds, written as a number or with a unit."""
 
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_check_name)]
+
+TimeOfDay = Annotated[str, BeforeValidator(_check_time_of_day)]
 
 TimeZone = Annotated[str, AfterValidator(_check_zone)]
 

@@ -43,6 +43,8 @@ class FarmConfig(Section):
     )
     ramp: float = Field(default=0.1, gt=0, lt=1)
     """A change of power past this share of capacity is a ramp."""
+    export_limit: float | None = Field(default=None, gt=0)
+    """The most that the grid connection carries, in the farm's unit."""
 
     @property
     def step_seconds(self) -> int:
@@ -74,7 +76,10 @@ class SiteConfig(Section):
     """In the farm's unit. With it the site forecasts power, without it wind speed."""
     latitude: float | None = Field(default=None, ge=-90, le=90)
     longitude: float | None = Field(default=None, ge=-180, le=180)
-    forecast: tuple[Target, ...] | None = Field(default=None, min_length=1)
+    forecast: tuple[Target | Literal["possible_power"], ...] | None = Field(default=None, min_length=1)
+    """possible_power is published anyway once the site has reported a limit. Asking for it implies power."""
+    cut_out: float = Field(default=25.0, ge=10, le=60)
+    """The wind speed in m/s at which the site stops. It is a starting belief, which the data corrects."""
     meter: bool = False
     """The farm's grid meter. It is never added to the turbines, and the total is its forecast."""
     formerly: tuple[Name, ...] = ()
@@ -82,7 +87,10 @@ class SiteConfig(Section):
 
     @property
     def targets(self) -> tuple[Target, ...]:
-        return self.forecast or (("power",) if self.capacity else ("wind_speed",))
+        if self.forecast is None:
+            return ("power",) if self.capacity else ("wind_speed",)
+        targets: list[Target] = ["power" if signal == "possible_power" else signal for signal in self.forecast]
+        return tuple(dict.fromkeys(targets))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -11,9 +11,11 @@ from windcast.config.http import HttpConfig
 from windcast.config.inputs import InputConfig, check_inputs
 from windcast.config.model import ModelConfig
 from windcast.config.mqtt import MqttConfig
+from windcast.config.plant import MAX_GROUPS, MAX_RULES, GroupConfig, RuleConfig, check_groups, check_rules
 from windcast.config.schedules import MAX_SCHEDULES, ScheduleConfig, check_schedules
 from windcast.config.state import StateConfig
 from windcast.config.weather import WeatherConfig, check_weather_entries
+from windcast.core.records import TOTAL
 from windcast.core.topics import Topics, topic_level
 
 MAX_SITES = 2000
@@ -33,10 +35,17 @@ class Config(Section):
     inputs: tuple[InputConfig, ...] = ()
     weather: tuple[WeatherConfig, ...] = ()
     schedules: tuple[ScheduleConfig, ...] = Field(default=(), max_length=MAX_SCHEDULES)
+    groups: tuple[GroupConfig, ...] = Field(default=(), max_length=MAX_GROUPS)
+    rules: tuple[RuleConfig, ...] = Field(default=(), max_length=MAX_RULES)
 
     @property
     def site_names(self) -> tuple[str, ...]:
         return tuple(site.name for site in self.sites)
+
+    @property
+    def sum_names(self) -> tuple[str, ...]:
+        """The total and then each group."""
+        return TOTAL, *(group.name for group in self.groups)
 
     @property
     def reach_steps(self) -> int:
@@ -68,7 +77,13 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _schedules_fit(self) -> Self:
-        check_schedules(self.schedules, self.sites)
+        check_schedules(self.schedules, self.sites, self.sum_names)
+        return self
+
+    @model_validator(mode="after")
+    def _plant_fits(self) -> Self:
+        check_groups(self.groups, self.sites)
+        check_rules(self.rules, self.sites)
         return self
 
     @model_validator(mode="after")

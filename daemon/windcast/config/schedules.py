@@ -1,13 +1,12 @@
 """The `[[schedules]]` entries."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from windcast.config.base import Duration, Name, Section
+from windcast.config.base import Duration, Name, Section, TimeOfDay, seconds_of_day
 from windcast.config.farm import FarmConfig, SiteConfig
 from windcast.core.records import TOTAL
 from windcast.core.topics import topic_level
@@ -28,7 +27,7 @@ class ScheduleConfig(Section):
     """The market's period, from 5min to 1h, aligned to the hours of farm.timezone."""
     ahead: Annotated[Duration, Field(gt=0, le=72 * _HOUR)] | None = None
     """A rolling schedule: issued at every step, for this long ahead, up to 72h."""
-    gate: str | None = None
+    gate: TimeOfDay | None = None
     """A daily schedule: issued by this time, such as "11:00" in farm.timezone, for the next local day, and frozen."""
     sites: tuple[Name, ...] = Field(default=(TOTAL,), min_length=1)
     bands: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = Field(default=(), max_length=10)
@@ -37,8 +36,7 @@ class ScheduleConfig(Section):
     @property
     def gate_seconds(self) -> int:
         """After midnight, by the local clock."""
-        hours, minutes = (self.gate or "0:0").split(":")
-        return _HOUR * int(hours) + 60 * int(minutes)
+        return seconds_of_day(self.gate or "0:0")
 
     def reach_steps(self, farm: FarmConfig) -> int:
         """The most steps from an origin to the one in which its schedule ends."""
@@ -53,13 +51,6 @@ class ScheduleConfig(Section):
             raise ValueError('must be whole minutes from "5min" to "1h" that divide an hour evenly')
         return period
 
-    @field_validator("gate", mode="before")
-    @classmethod
-    def _time_of_day(cls, gate: object) -> object:
-        if gate is not None and not (isinstance(gate, str) and re.fullmatch(r"([01]?[0-9]|2[0-3]):[0-5][0-9]", gate)):
-            raise ValueError('must be a time of day in quotes, from "00:00" to "23:59"')
-        return gate
-
     @field_validator("sites", "bands")
     @classmethod
     def _once_each(cls, values: tuple[object, ...]) -> tuple[object, ...]:
@@ -72,7 +63,7 @@ class ScheduleConfig(Section):
         return self
 
 
-def check_schedules(schedules: Sequence[ScheduleConfig], sites: Sequence[SiteConfig]) -> None:
+def check_schedules(schedules: Sequence[ScheduleConfig], sites: Sequence[SiteConfig], sums: Sequence[str]) -> None:
     with_power = {site.name for site in sites if "power" in site.targets}
     seen: set[str] = set()
     for schedule in schedules:
@@ -81,5 +72,7 @@ def check_schedules(schedules: Sequence[ScheduleConfig], sites: Sequence[SiteCon
         seen.add(level)
         if not with_power:
             raise ValueError(f"schedule {schedule.name!r} needs a site with a capacity that forecasts power")
-        if unknown := [site for site in schedule.sites if site != TOTAL and site not in with_power]:
-            raise ValueError(f"schedule {schedule.name!r} names {unknown[0]!r}, which is no site that forecasts power")
+        if unknown := [site for site in schedule.sites if site not in sums and site not in with_power]:
+            raise ValueError(
+                f"schedule {schedule.name!r} names {unknown[0]!r}, which is no group, and no site that forecasts power"
+            )

@@ -1,6 +1,6 @@
 """Joins the forecasters' results into one origin's `Forecasts`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,47 +12,56 @@ from windcast_online import Forecast
 from windcast_online.host import Bools, Bytes, Floats, kernel, kernel_part
 
 _CHANCE_ROUNDING = 1e4
+_OF_PLANT = ("state", "state_since", "cause", "possible", "stop_chance")
 
 
 class ForecastsAssembler:
-    def __init__(self, rows: SeriesRows, horizons: int, quantiles: int) -> None:
-        self._rows, self._first_wind = rows, 2 * rows.total + 2 if rows.total else 0
+    def __init__(self, rows: SeriesRows, horizons: int, quantiles: int, step_seconds: int) -> None:
+        self._step_seconds = step_seconds
+        self._rows, self._first_wind = rows, 2 * rows.n_power
         self._rounding = np.column_stack([rows.powers_of_ten, rows.ceilings])
         blank = blank_forecasts(0, len(rows.series), horizons, quantiles)
         filled = blank.point, blank.quantiles, blank.ramps, blank.actual, blank.age, blank.status, blank.flags
         self._kinds: list[tuple[Any, Any]] = [(array.shape, array.dtype) for array in filled]
-        self._no_provider = blank.provider
+        self._blank = blank
 
     def assemble(
         self,
         step: Step,
         day: bool,
         parts: Sequence[Forecast],
-        limited: Bools | None,
+        limited: Callable[[], Bools],
         counted: Bools | None,
         weather: int,
         provider: Floats | None,
     ) -> Forecasts:
-        """`parts` are of power and of wind speed, where the farm has them. `provider` is by site, then the total."""
+        """`parts` are of power and of wind speed, where the farm has them. `provider` is by power series.
+
+        `limited` gives the power sites whose possible power is published.
+        """
         rows, total, issued, estimated_share = self._rows, self._rows.total, self._rows.always_issued, 0.0
         spans = [(parts[-1], self._first_wind, len(issued))] if self._first_wind < len(issued) else []
         if total:
             power, estimated_share = parts[0], parts[0].estimated_share
             spans.append((power, 0, self._first_wind))
             if power.possible:
-                spans.append((power.possible, total + 1, self._first_wind))
-                if limited is not None:
-                    issued = issued.copy()
-                    issued[total + 1 : self._first_wind] = np.append(limited, True)
+                spans.append((power.possible, rows.n_power, self._first_wind))
+                issued, sites = issued.copy(), limited()
+                issued[rows.n_power : self._first_wind] = np.concatenate(
+                    [sites, [True], rows.members(None)[1:] @ sites]
+                )
         point, quantiles, ramps, actual, age, status, flags = arrays = [np.empty(*kind) for kind in self._kinds]
         for one, start, end in spans:
             _round_into(one.point, one.quantiles, one.ramps, self._rounding, start, end, point, quantiles, ramps)
             _copy_into(one.outcome, one.ages, one.status, one.flags, self._rounding, start, end, *arrays[3:])
+        plant = self._of_plant(step, parts[0]) if total else {}
         if (meter := rows.meter(counted)) is not None:
-            for array in arrays:
+            for array in (*arrays, plant["stop_chance"], plant["possible"]):
                 array[total] = array[meter]
+            for array in arrays:
+                array[rows.n_power + total] = array[rows.n_power + meter]
             estimated_share = float(age[meter] != 0)
-        return Forecasts(
+        return self._blank._replace(
             origin=step.start,
             day=day,
             issued=issued,
@@ -65,16 +74,68 @@ class ForecastsAssembler:
             reported=rows.reported(step),
             age=age,
             persistence=actual,
-            provider=self._no_provider if provider is None or not total else self._provider(provider),
+            provider=self._blank.provider if provider is None or not total else self._provider(provider),
             out=rows.out(counted),
             estimated_share=round(estimated_share, 4),
             weather=weather,
+            **plant,
         )
 
-    def _provider(self, by_site: Floats) -> Floats:
-        provider, total = self._no_provider.copy(), self._rows.total
-        provider[:total], provider[total] = by_site[self._rows.sites[:total]], by_site[-1]
+    def _provider(self, of_power: Floats) -> Floats:
+        provider = self._blank.provider.copy()
+        provider[: len(of_power)] = of_power
         return provider
+
+    def _of_plant(self, step: Step, power: Forecast) -> dict[str, Any]:
+        """The fields that say what the machines do."""
+        blank, sites, n_power = self._blank, self._rows.total, self._rows.n_power
+        fields = {name: getattr(blank, name).copy() for name in _OF_PLANT}
+        _copy_plant(
+            power.states,
+            power.states_since,
+            power.causes,
+            power.allowed,
+            power.stop_chance,
+            self._rounding,
+            *fields.values(),
+        )
+        if n_power > sites + 1:
+            fields["group_estimated"] = shares = blank.group_estimated.copy()
+            shares[sites + 1 : n_power] = shares[n_power + sites + 1 : 2 * n_power] = power.estimated_shares[
+                sites + 1 :
+            ].round(4)
+        if power.storm_warning is not None:
+            loss, time = fields["storm_loss"], fields["storm_time"] = blank.storm_loss.copy(), blank.storm_time.copy()
+            loss[:sites], time[:sites] = (
+                power.storm_warning[0],
+                step.start + power.storm_warning[1] * self._step_seconds,
+            )
+        return fields
+
+
+@kernel
+def _copy_plant(
+    states: Bytes,
+    since: Floats,
+    causes: Bytes,
+    allowed: Floats,
+    stop_chance: Floats,
+    rounding: Floats,
+    all_states: Bytes,
+    all_since: Floats,
+    all_causes: Bytes,
+    all_possible: Floats,
+    all_stop_chance: Floats,
+) -> None:
+    """A site's state goes with its possible power too."""
+    for site in range(len(states)):
+        all_causes[site] = causes[site]
+        for series in (site, len(allowed) + site):
+            all_states[series], all_since[series] = states[site], since[site]
+    for series in range(len(allowed)):
+        all_possible[series] = _rounded(allowed[series], rounding[series, 0], rounding[series, 1])
+        for h in range(stop_chance.shape[1]):
+            all_stop_chance[series, h] = _rounded(stop_chance[series, h], _CHANCE_ROUNDING, 1.0)
 
 
 @kernel

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from windcast.config import Config
-from windcast.config.farm import Target
+from windcast.config.farm import SiteConfig, Target
 from windcast.core.records import Step, WeatherPoint
 from windcast.core.signals import COLUMN
 from windcast.engine.assembly import ForecastsAssembler
-from windcast.engine.forecasts import WEATHER_STATES, Forecasts, Prospect
+from windcast.engine.forecasts import WEATHER_STATES, Forecasts
 from windcast.engine.rows import SeriesRows
 from windcast.engine.shift import Shifts
 from windcast.engine.weather import WeatherBook
-from windcast_online import SIGNALS, Forecast, Forecaster, OpenStep, Settings
+from windcast_online import SIGNALS, Forecast, Forecaster, OpenStep, Periods, Plant, Restriction, Settings, SiteGroup
 from windcast_online.host import (
     MODEL_VERSION,
     SUMMARIES,
@@ -27,6 +27,7 @@ from windcast_online.host import (
     Diagnostics,
     Floats,
     Ints,
+    Pieces,
     State,
     entry,
     kernel,
@@ -44,10 +45,21 @@ class _Model(NamedTuple):
     step_shape: tuple[int, int]
 
 
+class _Latest(NamedTuple):
+    """Of the last call of `advance` or `issue`."""
+
+    origin: int
+    power: Forecast
+    meter: int | None
+    restrictions: Sequence[Restriction]
+
+
 def fingerprint(config: Config) -> str:
     """Changes whenever a stored state would not fit: other sites, horizons, schedules, settings or model version."""
-    farm = {"step", "horizons", "quantiles", "unit", "timezone", "stamp"}
-    learned_from = config.model_dump_json(include={"farm": farm, "sites": True, "model": True})
+    farm = {"step", "horizons", "quantiles", "unit", "timezone", "stamp", "export_limit"}
+    learned_from = config.model_dump_json(
+        include={"farm": farm, "sites": True, "model": True, "groups": True, "rules": True}
+    )
     learned_from += "".join(schedule.model_dump_json(exclude={"bands"}) for schedule in config.schedules)
     return hashlib.sha256(f"{MODEL_VERSION}{learned_from}".encode()).hexdigest()
 
@@ -66,13 +78,14 @@ class Engine:
         leads = next(iter(self._models.values())).forecaster.source_leads
         self.weather = WeatherBook(config, leads)
         self._shifts = Shifts(config)
-        self._assembler = ForecastsAssembler(rows, len(config.farm.horizons), len(config.farm.quantiles))
+        self._assembler = ForecastsAssembler(
+            rows, len(config.farm.horizons), len(config.farm.quantiles), config.farm.step_seconds
+        )
         self._longest_lead = config.farm.horizons[-1] * config.farm.step_seconds
         self._newest = np.full(len(rows.series), np.nan)
         """Each series' newest trusted value in a learned step."""
-        self._leads = np.arange(1, config.reach_steps + 1)
-        self._latest: tuple[int, Forecast]
-        """The origin of the last call of `advance` or `issue`, and its forecast of power."""
+        self._seconds, self._reach = config.farm.step_seconds, config.reach_steps
+        self._latest: _Latest
 
     def add_weather(self, points: Iterable[WeatherPoint]) -> None:
         """Take points in any order; each is used from the first origin that it was issued and had arrived for."""
@@ -83,23 +96,23 @@ class Engine:
         for model in self._models.values():
             model.forecaster.revise(step.start, step.values[model.sites][:, _READINGS])
 
-    def advance(self, step: Step, counted: Bools | None = None) -> Forecasts:
+    def advance(self, step: Step, counted: Bools | None = None, restrictions: Sequence[Restriction] = ()) -> Forecasts:
         """Learn from a step that is later than all before it, and forecast from it. Any gap costs a bounded time."""
         self.weather.release(step.start)
         weather, day = self.weather.at(step.start), self._shifts.is_day(step)
         parts = []
         for target, model in self._models.items():
             time, readings, own_weather, _, summaries = _open_step(model, step, weather, day)
-            summed = self._rows.summed(counted) if target == "power" else None
-            parts.append(
-                model.forecaster.step(time, readings, own_weather, day=day, summaries=summaries, counted=summed)
-            )
-        forecasts = self._assembler.assemble(step, day, parts, self._limited(), counted, *self._outlook(step, weather))
-        self._latest = step.start, parts[0]
+            of_plant = self._of_plant(target, counted, restrictions)
+            parts.append(model.forecaster.step(time, readings, own_weather, day=day, summaries=summaries, **of_plant))
+        forecasts = self._assembler.assemble(step, day, parts, self._limited, counted, *self._outlook(step, weather))
+        self._latest = _Latest(step.start, parts[0], self._rows.meter(counted), restrictions)
         _copy_known(forecasts.actual, self._newest)
         return forecasts
 
-    def issue(self, steps: Sequence[Step], counted: Bools | None, calibrate: bool) -> Forecasts:
+    def issue(
+        self, steps: Sequence[Step], counted: Bools | None, calibrate: bool, restrictions: Sequence[Restriction] = ()
+    ) -> Forecasts:
         """Forecast from the last of these steps, none of which is learned yet.
 
         With `calibrate`, the intervals for data of this age are corrected once the outcomes are learned. Nothing else
@@ -108,29 +121,40 @@ class Engine:
         conditions = [(step, self.weather.at(step.start), self._shifts.is_day(step)) for step in steps]
         parts = []
         for target, model in self._models.items():
-            summed = self._rows.summed(counted) if target == "power" else None
-            parts.append(model.forecaster.predict([_open_step(model, *each) for each in conditions], counted=summed))
+            of_plant = self._of_plant(target, counted, restrictions)
+            parts.append(model.forecaster.predict([_open_step(model, *each) for each in conditions], **of_plant))
             if calibrate:
                 model.forecaster.remember(parts[-1])
         step, weather, day = conditions[-1]
         forecasts = self._assembler.assemble(
-            step, day, parts, self._limited(steps), counted, *self._outlook(step, weather)
+            step, day, parts, partial(self._limited, steps, restrictions), counted, *self._outlook(step, weather)
         )
-        self._latest = step.start, parts[0]
+        self._latest = _Latest(step.start, parts[0], self._rows.meter(counted), restrictions)
         newest = self._rows.newest_values(steps, self._newest, counted)
         return forecasts._replace(persistence=np.where(np.isnan(forecasts.actual), newest, forecasts.actual))
 
-    def prospect(self, sites: Sequence[int]) -> Prospect:
-        """From the latest origin, with quantiles for the power sites of these numbers. Changes nothing."""
-        (origin, forecast), model = self._latest, self._models["power"]
-        trajectory = model.forecaster.trajectory(forecast, sites)
-        if not self.weather.reach(origin):
-            return Prospect(*trajectory, np.broadcast_to(np.nan, trajectory.point.shape))
-        return Prospect(*trajectory, self.weather.provider_power(origin, self._leads)[np.append(model.sites, -1)])
+    def periods(self, edges: Ints, rows: Sequence[int], levels: Sequence[float], *, possible: bool = False) -> Periods:
+        """From the latest origin, for these power series. Changes nothing."""
+        forecaster = self._models["power"].forecaster
+        return forecaster.periods(self._latest.power, edges, self._model_rows(rows), levels, possible=possible)
 
-    def standing_caps(self) -> Floats | None:
-        """The limits and availabilities that the latest forecast of power takes to last."""
-        return self._latest[1].caps
+    def prospect(self) -> Periods:
+        """Every power series at every step of the reach, for a stand-in to continue.
+
+        That applies the plans and the plain rules itself, as they may change meanwhile.
+        """
+        latest, rows = self._latest, self._model_rows(range(self._rows.n_power))
+        edges = latest.origin + self._seconds * np.arange(1, self._reach + 2)
+        on_weather = [one for one in latest.restrictions if one.is_conditional]
+        return self._models["power"].forecaster.periods(latest.power, edges, rows, restrictions=on_weather)
+
+    def provider_power(self, edges: Ints, rows: Sequence[int]) -> Floats:
+        """(row, period): a weather provider's own forecast of these power series at the latest origin, or NaN."""
+        origin = self._latest.origin
+        if not self.weather.reach(origin):
+            return np.full((len(rows), len(edges) - 1), np.nan)
+        pieces = Pieces(edges[:-1], edges[1:], self._seconds)
+        return pieces.mean(self._provider_power(origin, pieces.steps - origin // self._seconds)[list(rows)].T).T
 
     def sources_set_aside(self, names: Iterable[str]) -> list[str]:
         """Those of these weather sources that the first target's model does without."""
@@ -161,13 +185,29 @@ class Engine:
     def _parts(self) -> dict[str, Forecaster | WeatherBook]:
         return {"weather": self.weather, **{target: model.forecaster for target, model in self._models.items()}}
 
-    def _limited(self, open_steps: Sequence[Step] = ()) -> Bools | None:
-        """The power sites that have reported a limit."""
-        if (model := self._models.get("power")) is None:
-            return None
+    def _of_plant(self, target: Target, counted: Bools | None, restrictions: Sequence[Restriction]) -> dict[str, Any]:
+        """The arguments that only the model of power takes."""
+        if target != "power":
+            return {}
+        return {
+            "counted": None if counted is None else counted[self._models[target].sites],
+            "restrictions": restrictions,
+        }
+
+    def _model_rows(self, rows: Iterable[int]) -> list[int]:
+        """The total of a farm with a meter is the meter's forecast."""
+        meter = self._latest.meter
+        return [meter if row == self._rows.total and meter is not None else row for row in rows]
+
+    def _limited(self, open_steps: Sequence[Step] = (), restrictions: Sequence[Restriction] = ()) -> Bools:
+        """The power sites that have reported a limit, or have been under a plan or a rule."""
+        model = self._models["power"]
         limited = model.forecaster.limited
         for step in open_steps:
             limited |= np.isfinite(step.values[model.sites][:, [COLUMN["power_limit"], COLUMN["available"]]]).any(1)
+            for one in restrictions:
+                if one.start < step.start + self._seconds and one.end > step.start and not one.is_conditional:
+                    limited[slice(None) if one.sites is None else list(one.sites)] = True
         return limited
 
     def _outlook(self, step: Step, weather: Mapping[str, Floats]) -> tuple[int, Floats | None]:
@@ -177,7 +217,13 @@ class Engine:
         ends, unused = self.weather.reach(step.start), self.sources_set_aside(weather)
         reach = max((end - step.start for name, end in ends.items() if name not in unused), default=0)
         state = "ok" if reach >= self._longest_lead else "partial" if reach > 0 else "none"
-        return WEATHER_STATES.index(state), self.weather.provider_power(step.start)
+        return WEATHER_STATES.index(state), self._provider_power(step.start)
+
+    def _provider_power(self, origin: int, leads: Ints | None = None) -> Floats:
+        """(power series, horizon or lead)."""
+        rows, given = self._rows, self.weather.provider_power(origin, leads)
+        by_site = given[rows.sites[: rows.total]]
+        return np.vstack([by_site, given[-1], *(by_site[members].sum(0) for members in rows.members(None)[1:])])
 
 
 def _open_step(model: _Model, step: Step, weather: Mapping[str, Floats], day: bool) -> OpenStep:
@@ -231,6 +277,21 @@ def _model(config: Config, target: Target) -> _Model:
         coordinates=None if np.isnan(coordinates).any() else coordinates,
         ramp=farm.ramp,
         reach=config.reach_steps,
+        plant=_plant(config, sites) if target == "power" else None,
         settings=Settings(**config.model.model_dump(exclude={"preset"})),
     )
     return _Model(forecaster, rows, (len(config.sites), len(COLUMN)))
+
+
+def _plant(config: Config, sites: Sequence[SiteConfig]) -> Plant:
+    numbers = {site.name: number for number, site in enumerate(sites)}
+    return Plant(
+        cut_outs=[site.cut_out for site in sites],
+        export_limit=config.farm.export_limit or math.inf,
+        meter=next((numbers[site.name] for site in sites if site.meter), None),
+        groups=[
+            SiteGroup([numbers[name] for name in group.sites], group.export_limit or math.inf)
+            for group in config.groups
+        ],
+        possible=[numbers[site.name] for site in sites if "possible_power" in (site.forecast or ())],
+    )

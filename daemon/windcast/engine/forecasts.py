@@ -8,17 +8,17 @@ from numpy.typing import NDArray
 
 from windcast.config import Config
 from windcast.core.records import TOTAL
-from windcast_online import FLAGS, STATUSES
+from windcast_online import FLAGS, STATES, STATUSES
 from windcast_online.host import Diagnostics
 
 __all__ = [
     "FLAGS",
+    "STATES",
     "STATUSES",
     "WEATHER_STATES",
     "Diagnostics",
     "Forecasts",
     "Issue",
-    "Prospect",
     "Series",
     "farm_series",
 ]
@@ -48,6 +48,10 @@ def farm_series(config: Config) -> tuple[Series, ...]:
     if power:
         metered = next((site.capacity for site in config.sites if site.meter), None)
         power.append(Series(TOTAL, "power", unit, metered or sum(series.capacity or 0.0 for series in power)))
+        capacities = {series.site: series.capacity or 0.0 for series in power}
+        power += [
+            Series(group.name, "power", unit, sum(map(capacities.__getitem__, group.sites))) for group in config.groups
+        ]
     possible = [series._replace(signal="possible_power") for series in power]
     wind = [Series(site.name, "wind_speed", "m/s", None) for site in config.sites if "wind_speed" in site.targets]
     return (*power, *possible, *wind)
@@ -89,6 +93,22 @@ class Forecasts(NamedTuple):
     """Of the capacity that the total counts."""
     weather: int
     """Index into `WEATHER_STATES`."""
+    state: NDArray[np.uint8]
+    """Index into `STATES`. It means something only where `state_since` is known..."""
+    state_since: NDArray[np.float64]
+    """...which it is not for sums, for wind speed, or from a stand-in."""
+    stop_chance: NDArray[np.float64]
+    """(series, horizon), for power: that a site stands although there is wind, or the expected share of a sum."""
+    group_estimated: NDArray[np.float64]
+    """For a group, what `estimated_share` is for the total."""
+    cause: NDArray[np.uint8]
+    """The state that held a site's power down within the origin's step. This and what follows is not stored."""
+    possible: NDArray[np.float64]
+    """For power: what the wind allowed in that step, measured or estimated. NaN wherever `actual` is."""
+    storm_loss: NDArray[np.float64]
+    """For a site's power: the largest share that a storm is expected to take at any lead, or NaN..."""
+    storm_time: NDArray[np.float64]
+    """...and when that begins."""
 
 
 def blank_forecasts(origin: int, series: int, horizons: int, quantiles: int) -> Forecasts:
@@ -112,20 +132,15 @@ def blank_forecasts(origin: int, series: int, horizons: int, quantiles: int) -> 
         out=np.zeros(series, np.bool_),
         estimated_share=0.0,
         weather=0,
+        state=np.zeros(series, np.uint8),
+        state_since=actual.copy(),
+        stop_chance=point.copy(),
+        group_estimated=actual.copy(),
+        cause=np.zeros(series, np.uint8),
+        possible=actual.copy(),
+        storm_loss=actual.copy(),
+        storm_time=actual.copy(),
     )
-
-
-class Prospect(NamedTuple):
-    """What the wind would allow at every step that a schedule can reach. Column j is j + 1 steps after the origin."""
-
-    point: NDArray[np.float64]
-    """(each power site and then the sum of those that count, lead)."""
-    quantiles: NDArray[np.float64]
-    """(each site that was asked for and then that sum, lead, quantile)."""
-    weather: NDArray[np.bool_]
-    """(lead,): whether weather guided it."""
-    provider: NDArray[np.float64]
-    """Like `point`: a weather provider's own power forecast, or NaN."""
 
 
 class Issue(NamedTuple):

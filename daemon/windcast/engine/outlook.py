@@ -1,13 +1,13 @@
 """What is kept of the model's last forecast, so that a stand-in can continue it under any config."""
 
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from windcast.config import Config
-from windcast.engine.forecasts import Forecasts, Prospect
+from windcast.engine.forecasts import Forecasts
 from windcast.engine.rows import SeriesRows
+from windcast_online import Periods
 from windcast_online.host import Bools, Floats
 
 _MEMORY = 4 * 3600  # seconds, in which the error of a forecast's newest step is taken to fall to 1/e
@@ -44,11 +44,11 @@ class Curve(NamedTuple):
 
 
 class Outlook(NamedTuple):
-    """What the wind would allow at every step that a schedule can reach, in shares of capacity."""
+    """The power without plans at every step that a schedule can reach, in shares of capacity."""
 
     origin: int
     sites: list[str]
-    """The power sites, and then the total."""
+    """The power sites, the total and the groups."""
     point: Floats
     """(site, lead)."""
     spread_sites: list[str]
@@ -69,18 +69,16 @@ class Outlook(NamedTuple):
         return Curve(self.origin, times, self.point[self.sites.index(site)], offsets)
 
 
-def outlook_of(config: Config, origin: int, prospect_of: Callable[[Sequence[int]], Prospect]) -> Outlook:
+def outlook_of(config: Config, origin: int, prospect: Periods) -> Outlook:
+    """`prospect` has every power series at every step."""
     rows = SeriesRows(config)
-    sites, capacities = [one.site for one in rows.series[: rows.total + 1]], rows.ceilings[: rows.total + 1]
+    sites, capacities = list(rows.places_of), rows.ceilings[: rows.n_power]
     scheduled = {site for schedule in config.schedules for site in schedule.sites}
-    chosen = [*(row for row in range(rows.total) if sites[row] in scheduled), rows.total]
-    prospect = prospect_of(chosen[:-1])
-    # The last row is the sum of the turbines, even where the total is a meter's.
-    capacities = np.append(capacities[:-1], _summed_capacity(rows))
+    chosen = [*(row for row, site in enumerate(sites) if site in scheduled and row != rows.total), rows.total]
     point = prospect.point / capacities[:, None]
-    offsets = prospect.quantiles / capacities[chosen, None, None] - point[chosen, :, None]
+    offsets = prospect.quantiles[chosen] / capacities[chosen, None, None] - point[chosen, :, None]
     names, levels = [sites[row] for row in chosen], list(config.farm.quantiles)
-    return Outlook(origin, sites, point, names, levels, offsets, prospect.weather)
+    return Outlook(origin, sites, point, names, levels, offsets, prospect.weather == 1)
 
 
 def curve_of(config: Config, forecasts: Forecasts, row: int, unit: float) -> Curve | None:
@@ -92,8 +90,3 @@ def curve_of(config: Config, forecasts: Forecasts, row: int, unit: float) -> Cur
     if not (forecasts.issued[row] and known[1:].any()):
         return None
     return Curve(forecasts.origin, times[known], point[known], offsets[known])
-
-
-def _summed_capacity(rows: SeriesRows) -> float:
-    summed, capacities = rows.summed(None), rows.ceilings[: rows.total]
-    return float(capacities.sum() if summed is None or not summed.any() else capacities[summed].sum())

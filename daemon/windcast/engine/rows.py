@@ -8,25 +8,35 @@ import numpy as np
 from windcast.config import Config
 from windcast.core.records import TOTAL, Step
 from windcast.core.signals import COLUMN, TABLE
-from windcast.engine.forecasts import farm_series
+from windcast.engine.forecasts import STATES, Forecasts, farm_series
 from windcast_online.host import Bools, Floats
+
+_STANDS = np.isin(STATES, ("stopped", "storm"))
 
 
 class SeriesRows:
-    """Power series come first, with the total last among them; then possible power, likewise; then wind speed."""
+    """Power comes first: the sites, the total and the groups. Then possible power, likewise, and then wind speed."""
 
     def __init__(self, config: Config) -> None:
         self.series = series = farm_series(config)
         places = {name: row for row, name in enumerate(config.site_names)}
         self.sites = np.array([places.get(one.site, 0) for one in series])
-        """Each series' row in a step. It means nothing for the totals."""
+        """Each series' row in a step. It means nothing for the sums."""
         self.total = next((row for row, one in enumerate(series) if one.site == TOTAL), 0)
         """Also the number of sites that forecast power."""
+        self.n_power = sum(one.signal == "power" for one in series)
+        self.places_of = {one.site: row for row, one in enumerate(series[: self.n_power])}
+        """The power series of each site and each sum."""
+        self.is_sum = np.array([one.site in config.sum_names for one in series])
         self._meter = next((row for row in range(self.total) if config.sites[self.sites[row]].meter), None)
+        self.turbines = [row for row in range(self.total) if row != self._meter or self.total == 1]
+        """The sites that add up to the total."""
+        groups = [[self.places_of[name] for name in group.sites] for group in config.groups]
+        self._members = np.array([np.isin(np.arange(self.total), sites) for sites in (self.turbines, *groups)])
         columns = [COLUMN[one.signal.removeprefix("possible_")] for one in series]
         self.places = len(COLUMN) * self.sites + columns
         """Of each series in a step's flattened values."""
-        self._measured = np.array([one.site != TOTAL and one.signal in TABLE for one in series])
+        self._measured = np.array([one.signal in TABLE for one in series]) & ~self.is_sum
         self.always_issued = np.array([one.signal != "possible_power" for one in series])
         self.ceilings = np.array([one.capacity or np.inf for one in series])
         self.powers_of_ten = np.array([10.0**one.decimals for one in series])
@@ -37,16 +47,18 @@ class SeriesRows:
         self._listed_places = self.places.tolist()
         self._reported: tuple[list[bool], Bools] = [], self._none_out
 
-    def summed(self, counted: Bools | None) -> Bools | None:
-        """Which power sites add up to the farm, given the sites that count. None is all of them."""
-        if counted is None and self._meter is None:
-            return None
-        summed: Bools = np.ones(self.total, np.bool_) if counted is None else counted[self.sites[: self.total]]
-        if self._meter is not None:
-            summed[self._meter] = False
-            if not summed.any():
-                summed[:] = np.arange(self.total) != self._meter
-        return summed
+    def members(self, counted: Bools | None) -> Bools:
+        """(the total and then each group, power site). A sum with no site that counts has all of its own."""
+        if counted is None:
+            return self._members
+        members = self._members & counted[self.sites[: self.total]]
+        return np.where(members.any(1, keepdims=True), members, self._members)
+
+    def sites_behind(self, row: int) -> list[int]:
+        """The power sites that a power series is made of."""
+        if row < self.total and row != self._meter:
+            return [row]
+        return [*np.flatnonzero(self._members[max(row - self.total, 0)]).tolist()]
 
     def meter(self, counted: Bools | None) -> int | None:
         """The series that the total follows. While the meter is out, the total is the turbines' sum."""
@@ -60,13 +72,38 @@ class SeriesRows:
         out: Bools = ~counted[self.sites] & (np.arange(len(self.series)) < self.total)
         return out
 
+    def estimated_share(self, forecasts: Forecasts, row: int) -> float:
+        """Of the capacity that a sum counts. 0 for a site."""
+        if not self.is_sum[row]:
+            return 0.0
+        return (
+            forecasts.estimated_share
+            if row % self.n_power == self.total
+            else float(np.nan_to_num(forecasts.group_estimated[row]))
+        )
+
+    def sites_out(self, forecasts: Forecasts, row: int) -> list[str]:
+        """Those that are left out of a sum."""
+        return self._sites_of_sum(row, forecasts.out)
+
+    def sites_stopped(self, forecasts: Forecasts, row: int) -> list[str]:
+        """Those that count in a sum, and are stopped or in a storm."""
+        return self._sites_of_sum(row, _STANDS[forecasts.state] & ~forecasts.out)
+
+    def _sites_of_sum(self, row: int, chosen: Bools) -> list[str]:
+        if not self.is_sum[row]:
+            return []
+        members = self._members[row % self.n_power - self.total]
+        return [self.series[site].site for site in np.flatnonzero(members & chosen[: self.total])]
+
     def reported(self, step: Step) -> Bools:
         """Mostly the same array as for the step before."""
         finite = [*map(math.isfinite, map(step.values.item, self._listed_places))]
         if finite != self._reported[0]:
             reported = np.array(finite)
             if total := self.total:
-                reported[total] = reported[2 * total + 1] = reported[:total].any()
+                of_sums = np.append(reported[:total].any(), (self._members[1:] & reported[:total]).any(1))
+                reported[self.is_sum] = np.tile(of_sums, 2)
             self._reported = finite, reported
         return self._reported[1]
 
@@ -84,8 +121,8 @@ class SeriesRows:
             possible = self._measured & (self.low <= values) & (values <= self.high)
             np.copyto(newest, values.clip(0, self.ceilings), where=possible)
         if total := self.total:
-            meter, summed = self.meter(counted), self.summed(counted)
-            parts = newest[:total] if summed is None else newest[:total][summed]
-            added = np.nansum(parts) if np.isfinite(parts).any() else np.nan
-            newest[total] = added if meter is None else newest[meter]
+            known = self.members(counted) & np.isfinite(newest[:total])
+            newest[total : self.n_power] = np.where(known.any(1), known @ np.nan_to_num(newest[:total]), np.nan)
+            if (meter := self.meter(counted)) is not None:
+                newest[total] = newest[meter]
         return newest

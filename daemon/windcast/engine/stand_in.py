@@ -9,11 +9,13 @@ import numpy as np
 
 from windcast.config import Config
 from windcast.core.records import Step, WeatherPoint
-from windcast.engine.forecasts import STATUSES, Forecasts, Prospect, blank_forecasts
+from windcast.engine.forecasts import STATUSES, Forecasts, blank_forecasts
 from windcast.engine.outlook import Curve, Outlook, curve_of
 from windcast.engine.rows import SeriesRows
 from windcast.engine.shift import Shifts
-from windcast_online.host import Bools, Floats
+from windcast.engine.stand_in_caps import StandInCaps
+from windcast_online import Periods, Restriction
+from windcast_online.host import Bools, Floats, Ints
 
 # The change over ten minutes is taken as logistic, with a scale that grows as this power of the time.
 _GROWTH = 0.33
@@ -31,6 +33,7 @@ class StandIn:
         """`last` is the model's last forecast that went out, and `outlook` its last far one."""
         farm = self._farm = config.farm
         self._rows, self._shifts = SeriesRows(config), Shifts(config)
+        self._caps = StandInCaps(config, self._rows)
         self._newest = np.full(len(self._rows.series), np.nan)
         self._seen_at = self._newest.copy()
         self._reach = config.reach_steps
@@ -50,18 +53,20 @@ class StandIn:
     def revise(self, step: Step) -> None:
         """Only the newest value matters."""
 
-    def advance(self, step: Step, counted: Bools | None = None) -> Forecasts:
-        forecasts = self.issue([step], counted, False)
+    def advance(self, step: Step, counted: Bools | None = None, restrictions: Sequence[Restriction] = ()) -> Forecasts:
+        forecasts = self.issue([step], counted, False, restrictions)
         self._newest, self._seen_at = forecasts.persistence, step.start - forecasts.age * self._farm.step_seconds
         return forecasts
 
-    def issue(self, steps: Sequence[Step], counted: Bools | None, calibrate: bool) -> Forecasts:
+    def issue(
+        self, steps: Sequence[Step], counted: Bools | None, calibrate: bool, restrictions: Sequence[Restriction] = ()
+    ) -> Forecasts:
         rows, farm, origin = self._rows, self._farm, steps[-1].start
         nothing, seen_at = np.full(len(rows.series), np.nan), self._seen_at.copy()
         for step in steps:
             seen_at[np.isfinite(rows.newest_values([step], nothing, counted))] = step.start
         newest, age = rows.newest_values(steps, self._newest, counted), (origin - seen_at) / farm.step_seconds
-        estimated_share = self._estimated_share(age, counted)
+        estimated = self._estimated_shares(age, counted)
         is_power = np.isfinite(rows.ceilings)
         unit = np.where(is_power, rows.ceilings, 1.0)
         level = np.where(np.isnan(newest), np.where(is_power, _TYPICAL_POWER, _TYPICAL_WIND), newest / unit)
@@ -75,7 +80,7 @@ class StandIn:
             point[row], offsets[row] = self._continued([far, near], row, times, (point[row], offsets[row]))
         chance = 1 / (1 + np.exp(farm.ramp / scales))
         room = np.stack([level + farm.ramp < 1, level - farm.ramp > 0], axis=-1)[:, None]
-        return blank_forecasts(origin, len(level), len(farm.horizons), len(farm.quantiles))._replace(
+        forecasts = blank_forecasts(origin, len(level), len(farm.horizons), len(farm.quantiles))._replace(
             day=self._shifts.is_day(steps[-1]),
             issued=rows.always_issued,
             actual=np.where(age == 0, newest, np.nan),
@@ -87,35 +92,41 @@ class StandIn:
             age=age,
             persistence=newest,
             out=rows.out(counted),
-            estimated_share=estimated_share,
+            estimated_share=float(estimated[rows.total]) if rows.total else 0.0,
+            group_estimated=np.where(np.arange(len(level)) > rows.total, estimated, np.nan),
         )
+        return self._caps.on_horizons(forecasts, restrictions, counted)
 
-    def prospect(self, sites: Sequence[int]) -> Prospect:
+    def periods(self, edges: Ints, rows: Sequence[int], levels: Sequence[float], *, possible: bool = False) -> Periods:
         """Beyond the last forecast: from persistence to a power with the typical mean, and the quantiles p^a."""
         assert self._latest is not None
-        rows, (level, silence, counted) = self._rows, self._latest
-        summed, capacities = rows.summed(counted), rows.ceilings[: rows.total]
-        weights = capacities if summed is None or not summed.any() else capacities * summed
-        level = np.append(level[: rows.total], np.average(level[: rows.total], weights=weights))[:, None]
-        seconds = silence[: rows.total + 1, None] + self._farm.step_seconds * np.arange(1, self._reach + 1)
-        memory, units = np.exp(-seconds / _FORGETS_IN), np.append(capacities, weights.sum())[:, None]
+        series, (level, silence, counted) = self._rows, self._latest
+        capacities, weights = (
+            series.ceilings[: series.n_power].copy(),
+            series.members(counted) * series.ceilings[: series.total],
+        )
+        capacities[series.total :] = weights.sum(1)
+        level = np.append(level[: series.total], weights @ level[: series.total] / weights.sum(1))[:, None]
+        seconds = silence[: series.n_power, None] + self._farm.step_seconds * np.arange(1, self._reach + 1)
+        memory = np.exp(-seconds / _FORGETS_IN)
         point = memory * level + (1 - memory) * _TYPICAL_POWER
         near = (level[..., None] + (_power_scale(level) * _growth(seconds))[..., None] * self._odds).clip(0, 1)
         far = np.power(self._farm.quantiles, 1 / _TYPICAL_POWER - 1)
         offsets = far + memory[..., None] * (near - far) - point[..., None]
         times = self._origin + self._farm.step * np.arange(1.0, self._reach + 1)
-        for row in range(rows.total + 1):
+        for row in range(series.n_power):
             # The far forecast comes out on top, as no plan has capped it yet.
             curves = [self._near[row], self._far[row]]
             point[row], offsets[row] = self._continued(curves, row, times, (point[row], offsets[row]))
-        quantiles = np.sort(point[..., None] + offsets).clip(0, 1) * units[..., None]
+        quantiles = np.sort(point[..., None] + offsets).clip(0, 1) * capacities[:, None, None]
         guided = np.zeros(self._reach, np.bool_)
         if outlook := self._outlook:
             guided = np.isin(times, outlook.origin + self._farm.step * (1 + np.flatnonzero(outlook.weather)))
-        return Prospect(point.clip(0, 1) * units, quantiles[[*sites, -1]], guided, np.full_like(point, np.nan))
+        by_lead = point.clip(0, 1) * capacities[:, None], quantiles, guided
+        return self._caps.on_periods(by_lead, edges, rows, levels, possible=possible)
 
-    def standing_caps(self) -> None:
-        """Persistence repeats a capped value anyway."""
+    def provider_power(self, edges: Ints, rows: Sequence[int]) -> Floats:
+        return np.full((len(rows), len(edges) - 1), np.nan)
 
     def _continued(
         self, curves: Sequence[Curve | None], row: int, times: Floats, own: tuple[Floats, Floats]
@@ -127,16 +138,15 @@ class StandIn:
             own = curve.continued(times, (self._origin - silence[row], level[row]), own)
         return own
 
-    def _estimated_share(self, age: Floats, counted: Bools | None) -> float:
-        """Also gives the total the age of its oldest part."""
-        rows, total = self._rows, self._rows.total
-        if not total:
-            return 0.0
-        meter, summed = rows.meter(counted), rows.summed(counted)
-        parts = [meter] if meter is not None else np.flatnonzero(summed) if summed is not None else range(total)
-        parts = list(parts) or list(range(total))
-        age[total] = np.fmax.reduce(age[parts])
-        return round(float(np.average(age[parts] != 0, weights=rows.ceilings[parts])), 4)
+    def _estimated_shares(self, age: Floats, counted: Bools | None) -> Floats:
+        """By series, for the sums of power. Also gives each of those the age of its oldest part."""
+        rows, shares = self._rows, np.full(len(age), np.nan)
+        for row, members in enumerate(rows.members(counted) if rows.total else (), rows.total):
+            meter = rows.meter(counted) if row == rows.total else None
+            parts = np.flatnonzero(members) if meter is None else [meter]
+            age[row] = np.fmax.reduce(age[parts])
+            shares[row] = round(float(np.average(age[parts] != 0, weights=rows.ceilings[parts])), 4)
+        return shares
 
 
 def _power_scale(level: Floats) -> Floats:

@@ -1,12 +1,13 @@
-"""The problem of a plan that telemetry contradicts."""
+"""The problem of a plan or a rule that telemetry contradicts."""
 
-from windcast.core.records import Plan
 from windcast.health.problems import Symptom
+from windcast.market.compliance import Breach
 
 
-def plan_fault(plan: Plan) -> Symptom:
+def plan_fault(breach: Breach) -> Symptom:
+    kind, advice = ("rule", "Check the rule.") if breach.is_rule else ("plan", "Replace or cancel the plan.")
     message = (
-        f"{plan.site or 'The farm'} makes more power than the plan {plan.id!r} allows. Forecasts follow the "
-        "telemetry for the next hour, and the plan after that. Replace or cancel the plan."
+        f"{breach.site or 'The farm'} makes more power than the {kind} {breach.name!r} allows. Forecasts follow the "
+        f"telemetry for the next hour, and the {kind} after that. {advice}"
     )
-    return Symptom("plan", plan.site, message)
+    return Symptom("plan", breach.site, message)

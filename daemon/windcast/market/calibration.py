@@ -52,7 +52,10 @@ class SpanCalibration:
         """(period, level), from the means of the steps' quantiles."""
         mean, ceiling = mean[:, None], ceiling[:, None]
         at_bound = (added <= 0) | (added >= ceiling * (1 - 1e-6))  # A standstill or a limit lasts through a period.
-        return self._adjusted(np.where(at_bound, added, mean + self._within_period * (added - mean)), _PERIODS, ceiling)
+        adjusted = self._adjusted(
+            np.where(at_bound, added, mean + self._within_period * (added - mean)), _PERIODS, ceiling
+        )
+        return np.sort(np.where(at_bound, np.clip(added, 0.0, ceiling), adjusted), kind="stable")
 
     def of_span(self, mean: Floats, quantiles: Floats, ceiling: Floats, hours: Floats) -> Floats:
         """(level,) of the energy, from the periods' power."""

@@ -25,15 +25,13 @@ class ProviderWeight:
     def __init__(self) -> None:
         self.weight, self._curvature = 0.0, 0.0
 
-    def shift(self, own: Floats, provider: Floats, ceiling: Floats, capacity: float) -> Floats:
-        """For each period. The provider knows of no caps, so a capped one is left as it is."""
-        return np.where(
-            _usable(own, provider, ceiling, capacity), self.weight * (provider.clip(0, capacity) - own), 0.0
-        )
+    def shift(self, own: Floats, provider: Floats, capacity: float) -> Floats:
+        """For each period. `provider` is NaN in those for which it is not to be used."""
+        return np.where(_usable(own, provider), self.weight * (provider.clip(0, capacity) - own), 0.0)
 
     def learn(self, settled: Schedule) -> None:
-        used = _usable(settled.point, settled.provider, settled.ceiling, settled.capacity) & np.isfinite(settled.actual)
-        if settled.plans or not used.any():
+        used = _usable(settled.point, settled.provider) & np.isfinite(settled.actual)
+        if not used.any():
             return
         point, capacity = settled.point[used], settled.capacity
         errors = (settled.actual[used] - point) / capacity
@@ -49,8 +47,8 @@ class ProviderWeight:
         self.weight, self._curvature = entry(state, "numbers", (2,)).tolist()
 
 
-def _usable(own: Floats, provider: Floats, ceiling: Floats, capacity: float) -> Bools:
-    usable: Bools = np.isfinite(provider) & (ceiling >= capacity * (1 - 1e-6))
+def _usable(own: Floats, provider: Floats) -> Bools:
+    usable: Bools = np.isfinite(provider)
     ours, theirs = own[usable].sum(), provider[usable].sum()
     usable &= max(ours, theirs) <= _PLAUSIBLE_RATIO * min(ours, theirs)
     return usable

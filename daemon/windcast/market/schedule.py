@@ -54,6 +54,8 @@ class Schedule(NamedTuple):
     """The number of weather values that had come since the start of its gate's origin."""
     plan_terms: dict[str, int] | None = None
     """A digest of each plan that concerned it, by id. None for one that was stored without."""
+    stop_chance: Floats | None = None
+    """For each period. None from a stand-in, and in one that was stored without."""
 
     @property
     def key(self) -> tuple[str, str, int]:
@@ -85,21 +87,24 @@ class Schedule(NamedTuple):
 
 
 _ARRAYS = ("edges", "point", "quantiles", "ceiling", "provider", "actual", "energy_quantiles")
+_OPTIONAL_ARRAYS = ("stop_chance",)  # with a value for each period
 
 
 def pack(schedule: Schedule) -> bytes:
     """A line of JSON, and then the arrays."""
-    head = {name: value for name, value in schedule._asdict().items() if name not in _ARRAYS}
-    head["periods"] = len(schedule.point)
-    numbers = np.concatenate([np.ravel(getattr(schedule, name)) for name in _ARRAYS])
+    head = {name: value for name, value in schedule._asdict().items() if name not in _ARRAYS + _OPTIONAL_ARRAYS}
+    optional = [name for name in _OPTIONAL_ARRAYS if getattr(schedule, name) is not None]
+    head |= {"periods": len(schedule.point), "optional": optional}
+    numbers = np.concatenate([np.ravel(getattr(schedule, name)) for name in (*_ARRAYS, *optional)])
     return json.dumps(head).encode() + b"\n" + numbers.astype("<f8").tobytes()
 
 
 def unpack(data: bytes) -> Schedule:
     line, _, numbers = data.partition(b"\n")
     head = json.loads(line)
-    periods = head.pop("periods")
-    ends = np.cumsum([periods + 1, periods, periods * len(head["levels"]), periods, periods, periods])
-    arrays = dict(zip(_ARRAYS, np.split(np.frombuffer(numbers, "<f8"), ends), strict=True))
+    periods, levels, optional = head.pop("periods"), len(head["levels"]), head.pop("optional", [])
+    sizes = [periods + 1, periods, periods * levels, periods, periods, periods, levels, *[periods] * len(optional)]
+    ends = np.cumsum(sizes[:-1])
+    arrays = dict(zip((*_ARRAYS, *optional), np.split(np.frombuffer(numbers, "<f8"), ends), strict=True))
     shaped = {"edges": arrays["edges"].astype(np.int64), "quantiles": arrays["quantiles"].reshape(periods, -1)}
     return Schedule(**head | arrays | shaped)

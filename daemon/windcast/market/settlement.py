@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from windcast.config import Config
 from windcast.core.units import conversion
 from windcast.engine.forecasts import Forecasts, farm_series
-from windcast.market.pieces import Pieces
 from windcast.market.schedule import Schedule, pack, unpack
-from windcast_online.host import Floats, State, entry
+from windcast_online.host import Floats, Pieces, State, entry
 
 
 class Settlement:

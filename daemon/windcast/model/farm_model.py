@@ -14,6 +14,7 @@ from windcast.engine.engine import Engine
 from windcast.engine.forecasts import Diagnostics, Issue
 from windcast.engine.issue_policy import IssuePolicy, Learned
 from windcast.engine.outlook import Outlook, outlook_of
+from windcast.market.compliance import Breach
 from windcast.market.planner import FarPredictor, Planner
 from windcast.market.schedule import Schedule
 from windcast.model.bidding import Bidding, Bids
@@ -87,9 +88,9 @@ class FarmModel:
         return self._policy.busy_with
 
     @property
-    def contradicted(self) -> list[Plan]:
-        """The plans that the telemetry contradicts. It is in `status` too, but cheap enough to ask at every step."""
-        return self._planner.contradicted()
+    def contradicted(self) -> list[Breach]:
+        """The plans and rules that the telemetry contradicts. Unlike `status`, it is cheap enough for every step."""
+        return self._planner.breaches
 
     @property
     def plans(self) -> list[Plan]:
@@ -104,7 +105,7 @@ class FarmModel:
         with self._bidding.knowing(self._deadlines.deadline(origin)):
             if self._policy.preview(origin) is None:
                 return None
-            return outlook_of(self._config, origin * self._seconds, self._engine.prospect)
+            return outlook_of(self._config, origin * self._seconds, self._engine.prospect())
 
     def status(self) -> ModelStatus | None:
         """None before the first origin, and for a stand-in."""

@@ -32,7 +32,7 @@ class Scheduling:
         self._deadlines = Deadlines(farm.step_seconds, farm.grace)
         self._schedulers = {entry.name: Scheduler(farm, entry, planner) for entry in config.schedules}
         self._settlement = Settlement(config)
-        self._climate = np.zeros((2, planner.plant.total + 1))
+        self._climate = np.zeros((2, planner.rows.n_power))
         """Each power series' fading sum of outcomes, and their count."""
 
     def weather_needed(self, origin: int) -> float:
@@ -71,7 +71,9 @@ class Scheduling:
             self._schedulers[settled.name].learn(settled)
         for scheduler in self._schedulers.values():
             if (edges := scheduler.edges_to_learn_from(hindsight.origin // self._farm.step_seconds)) is not None:
-                for schedule in scheduler.make(hindsight, edges, hindsight.persistence, hindsight.origin):
+                for schedule in scheduler.make(
+                    hindsight, edges, hindsight.persistence, hindsight.origin, to_learn=True
+                ):
                     self._settlement.add(schedule)
 
     def get_state(self) -> State:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from windcast.core.records import Plan
+from windcast.market.compliance import Breach
 
 
 class WeatherSupply(NamedTuple):
@@ -27,5 +27,5 @@ class ModelStatus(NamedTuple):
     weather: WeatherSupply
     weather_needed: float
     """Until when the schedules that are about to be made need weather."""
-    contradicted: list[Plan]
-    """The plans that the telemetry contradicts."""
+    contradicted: list[Breach]
+    """The plans and rules that the telemetry contradicts."""

@@ -11,14 +11,17 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, RootModel
 from pydantic_core import to_json
 
 from windcast.config import Config
-from windcast.core.records import TOTAL, Problem
+from windcast.core.records import Problem
 from windcast.core.times import iso_time
 from windcast.core.topics import Topics
-from windcast.engine.forecasts import STATUSES, WEATHER_STATES, Forecasts, Issue, Series, farm_series
+from windcast.engine.forecasts import STATES, STATUSES, WEATHER_STATES, Forecasts, Issue, Series
+from windcast.engine.rows import SeriesRows
 from windcast.scoring.intervals import central_intervals
 
 ONLINE = b'{"state": "online"}'
 OFFLINE = b'{"state": "offline"}'
+
+_CHANCES = ("ramp_up", "ramp_down", "stop_chance")  # A series has the first so many.
 
 
 class Payload(BaseModel):
@@ -48,6 +51,8 @@ class HorizonPayload(Payload):
     """The chance that power is above the origin's by more than the farm's `ramp`. Absent for wind speed."""
     ramp_down: float | None = Field(default=None, ge=0, le=1)
     """The same for a fall."""
+    stop_chance: float | None = Field(default=None, ge=0, le=1)
+    """For power: the chance that the site stands although there is wind. For a sum, the expected share."""
 
 
 class ForecastPayload(Payload):
@@ -56,7 +61,7 @@ class ForecastPayload(Payload):
     version: Literal[1] = Field(alias="schema")
     farm: str
     site: str
-    """`total` is the farm's power: its grid meter's, or else its sites' sum."""
+    """`total` is the farm's power: its grid meter's, or else its sites' sum. A group's name is its sum."""
     signal: Literal["power", "possible_power", "wind_speed"]
     unit: Literal["W", "kW", "MW", "m/s"]
     origin: AwareDatetime
@@ -76,9 +81,14 @@ class ForecastPayload(Payload):
     weather: Literal["ok", "partial", "none"] = "none"
     """partial: the weather forecast ends before the last horizon."""
     estimated_share: float | None = Field(default=None, ge=0, le=1)
-    """For `total`: the share of the counted capacity whose value at the origin was estimated."""
+    """For `total` and groups: the share of the counted capacity whose value at the origin was estimated."""
     sites_out: list[str] | None = None
-    """For `total`: the sites that are left out, as they have long been silent."""
+    """For `total` and groups: the sites that are left out, as they have long been silent."""
+    sites_stopped: list[str] | None = None
+    """For `total` and groups: the counted sites whose state is `stopped` or `storm`."""
+    state: Literal["running", "stopped", "storm", "derated", "icing", "limited"] | None = None
+    """What a site does at the origin. Like the other keys on stops, absent until the model is ready."""
+    state_since: AwareDatetime | None = None
     horizons: list[HorizonPayload]
 
 
@@ -104,9 +114,9 @@ class ForecastEncoder:
 
     def __init__(self, config: Config) -> None:
         farm = self._farm = config.farm
-        topics, series = Topics(config.mqtt.prefix, farm.name), farm_series(config)
+        self._rows = SeriesRows(config)
+        topics, series = Topics(config.mqtt.prefix, farm.name), self._rows.series
         self._topics = [topics.forecast(one.site, one.signal) for one in series]
-        self._sites = [one.site for one in series]
         self._heads = [self._head(one) for one in series]
         intervals = central_intervals(farm.quantiles)
         quantiles = ",".join(f'"{level}":%s' for level in farm.quantiles)
@@ -114,27 +124,30 @@ class ForecastEncoder:
         self._numbers = f'"point":%s,"quantiles":{{{quantiles}}},"intervals":{{{bounds}}}'
         levels = len(farm.quantiles)
         plain = [*range(1 + levels), *(1 + end for interval in intervals for end in (interval.lower, interval.upper))]
-        self._pick = {
-            ramps: itemgetter(*(row * (levels + 3) + column for row in range(len(farm.horizons)) for column in columns))
-            for ramps, columns in ((False, plain), (True, [*plain, levels + 1, levels + 2]))
-        }
+        width = 1 + levels + len(_CHANCES)
+        self._pick = [
+            itemgetter(*(row * width + column for row in range(len(farm.horizons)) for column in columns))
+            for columns in ([*plain, *range(1 + levels, 1 + levels + count)] for count in range(len(_CHANCES) + 1))
+        ]
 
     def encode(self, issue: Issue) -> list[tuple[str, bytes]]:
         """A topic and payload for each issued series. One with a number that is not finite is left out."""
         forecasts = issue.forecasts
-        numbers = np.concatenate([forecasts.point[..., None], forecasts.quantiles, forecasts.ramps], axis=2)
+        numbers = np.concatenate(
+            [forecasts.point[..., None], forecasts.quantiles, forecasts.ramps, forecasts.stop_chance[..., None]], axis=2
+        )
         finite = np.isfinite(numbers)
-        rows = np.flatnonzero(forecasts.issued & finite[..., :-2].all(axis=(1, 2))).tolist()
-        has_ramps, statuses = finite[..., -2:].all(axis=(1, 2)).tolist(), forecasts.status.tolist()
-        templates = {ramps: self._template(issue, ramps) for ramps in (False, True)}
+        rows = np.flatnonzero(forecasts.issued & finite[..., : -len(_CHANCES)].all(axis=(1, 2))).tolist()
+        chances = finite[..., -len(_CHANCES) :].all(axis=1).cumprod(axis=1).sum(axis=1).tolist()
+        templates = {count: self._template(issue, count) for count in set(chances)}
+        statuses = forecasts.status.tolist()
         lists = numbers.reshape(len(numbers), -1).tolist()
         ages = [b"null" if math.isnan(age) else b"%d" % age for age in (forecasts.age * self._farm.step).tolist()]
-        of_total = self._of_total(forecasts)
         messages = []
         for row in rows:
-            spelled = self._pick[has_ramps[row]](to_json(lists[row])[1:-1].split(b","))
-            extra = of_total if self._sites[row] == TOTAL else b""
-            tail = templates[has_ramps[row]] % (STATUSES[statuses[row]].encode(), ages[row], extra, *spelled)
+            spelled = self._pick[chances[row]](to_json(lists[row])[1:-1].split(b","))
+            extra = self._of_sum(forecasts, row) if self._rows.is_sum[row] else _of_site(forecasts, row)
+            tail = templates[chances[row]] % (STATUSES[statuses[row]].encode(), ages[row], extra, *spelled)
             messages.append((self._topics[row], self._heads[row] + tail))
         return messages
 
@@ -142,14 +155,17 @@ class ForecastEncoder:
         head = {"schema": 1, "farm": self._farm.name, "site": series.site, "signal": series.signal, "unit": series.unit}
         return json.dumps(head, separators=(",", ":"))[:-1].encode()
 
-    def _of_total(self, forecasts: Forecasts) -> bytes:
-        out = json.dumps([self._sites[row] for row in np.flatnonzero(forecasts.out)], separators=(",", ":"))
-        return f'"estimated_share":{forecasts.estimated_share},"sites_out":{out},'.encode()
+    def _of_sum(self, forecasts: Forecasts, row: int) -> bytes:
+        rows = self._rows
+        keys = {"estimated_share": rows.estimated_share(forecasts, row), "sites_out": rows.sites_out(forecasts, row)}
+        if not math.isnan(forecasts.state_since[0]):
+            keys["sites_stopped"] = rows.sites_stopped(forecasts, row)
+        return json.dumps(keys, separators=(",", ":"))[1:-1].encode() + b","
 
-    def _template(self, issue: Issue, ramps: bool) -> bytes:
+    def _template(self, issue: Issue, chances: int) -> bytes:
         forecasts, issued, late, revision = issue
         step, origin = self._farm.step_seconds, forecasts.origin
-        numbers = self._numbers + (',"ramp_up":%s,"ramp_down":%s' if ramps else "")
+        numbers = self._numbers + "".join(f',"{key}":%s' for key in _CHANCES[:chances])
         horizons = ",".join(
             f'{{"horizon":{horizon},"time":"{iso_time(origin + horizon * step)}",{numbers}}}'
             for horizon in self._farm.horizons
@@ -159,3 +175,9 @@ class ForecastEncoder:
             f'"shift":"{"day" if forecasts.day else "night"}","revision":{revision},"late":{json.dumps(late)},'
             f'"data_age_seconds":%s,"weather":"{WEATHER_STATES[forecasts.weather]}",%s"horizons":[{horizons}]}}'
         ).encode()
+
+
+def _of_site(forecasts: Forecasts, row: int) -> bytes:
+    if math.isnan(since := forecasts.state_since.item(row)):
+        return b""
+    return f'"state":"{STATES[forecasts.state[row]]}","state_since":"{iso_time(since)}",'.encode()

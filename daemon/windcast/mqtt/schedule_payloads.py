@@ -23,6 +23,8 @@ class PeriodPayload(Payload):
     """In `unit` times hours."""
     quantiles: dict[str, float]
     """Of the mean power, by level, such as "0.05". They never cross."""
+    stop_chance: float | None = Field(default=None, ge=0, le=1)
+    """That the site stands although there is wind, or a sum's expected share. Absent until the model is ready."""
 
 
 class EnergyPayload(Payload):
@@ -73,10 +75,13 @@ def encode_schedule(farm: str, schedule: Schedule) -> bytes:
     body = {"schema": 1, "farm": farm, "name": schedule.name, "site": schedule.site, "unit": schedule.unit}
     body |= {"origin": iso_time(schedule.origin), "issued": iso_time(schedule.issued)}
     body |= {key: getattr(schedule, key) for key in (*labels, *of_total)}
-    body["periods"] = [
+    body["periods"] = periods = [
         {"start": start, "end": end, "point": point, "energy": energy, "quantiles": dict(zip(levels, row, strict=True))}
         for start, end, point, energy, row in zip(times[:-1], times[1:], *numbers, strict=True)
     ]
+    if schedule.stop_chance is not None:
+        for period, chance in zip(periods, schedule.stop_chance.tolist(), strict=True):
+            period["stop_chance"] = chance
     quantiles = dict(zip(levels, schedule.energy_quantiles.tolist(), strict=True))
     return to_json(body | {"energy": {"point": schedule.energy, "quantiles": quantiles}})
 

@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from windcast.config import Config
 from windcast.core.spreadsheet import as_text
 from windcast.engine.blocks import BlockBuffer, ForecastBlock
-from windcast.engine.forecasts import STATUSES, Forecasts, farm_series
+from windcast.engine.forecasts import STATES, STATUSES, Forecasts, farm_series
 from windcast.reports.destination import writing
 from windcast_online.host import Ints, kernel, kernel_part
+
+STATE_CELLS = (*STATES, "")
 
 _CHANCE_DECIMALS = 6
 _COMMA, _NEWLINE, _POINT, _ZERO = b",\n.0"
@@ -36,12 +38,19 @@ class ForecastWriter:
         self._path = path
         farm, series = config.farm, farm_series(config)
         columns = ["point", *map(quantile_column, farm.quantiles), "ramp_up", "ramp_down"]
-        self._header = ",".join(["origin", "time", "site", "signal", "horizon", *columns, *self._last_columns]) + "\n"
+        self._header = (
+            ",".join(
+                ["origin", "time", "site", "signal", "horizon", *columns, *self._last_columns, "state", "stop_chance"]
+            )
+            + "\n"
+        )
         self._leads = np.array([0, *farm.horizons]) * farm.step_seconds
         self._names = text_cells([f"{_quoted(as_text(one.site))},{one.signal}" for one in series])
         self._horizons = text_cells([str(horizon) for horizon in farm.horizons])
-        self._statuses = text_cells([f"{status},{shift}" for status in STATUSES for shift in ("night", "day")])
-        self._decimals = np.array([[one.decimals] * (len(columns) - 2) + [_CHANCE_DECIMALS] * 2 for one in series])
+        self._statuses = text_cells(
+            [f"{status},{shift},{state}" for state in STATE_CELLS for status in STATUSES for shift in ("night", "day")]
+        )
+        self._decimals = np.array([[one.decimals] * (len(columns) - 2) + [_CHANCE_DECIMALS] * 3 for one in series])
         self._buffer = BlockBuffer(self.write_block)
 
     def __enter__(self) -> Self:
@@ -63,7 +72,15 @@ class ForecastWriter:
         wanted = block.issued & (block.reported | self.silent_sites_too) & ~np.isnan(block.point).all(axis=2)
         chosen = origins, series = wanted.nonzero()
         endings, ending_of = self._endings(block, origins, series)
-        numbers = np.concatenate([block.point[chosen][..., None], block.quantiles[chosen], block.ramps[chosen]], axis=2)
+        numbers = np.concatenate(
+            [
+                block.point[chosen][..., None],
+                block.quantiles[chosen],
+                block.ramps[chosen],
+                block.stop_chance[chosen][..., None],
+            ],
+            axis=2,
+        )
         codes, spelled = _fixed_point(numbers, self._decimals[series, None])
         moments = (block.origin[:, None] + self._leads).astype("datetime64[s]")
         times = np.strings.add(moments.astype("S19"), b"Z").view(np.uint8).reshape(*moments.shape, -1)
@@ -76,8 +93,15 @@ class ForecastWriter:
 
     def _endings(self, block: ForecastBlock, origins: Ints, series: Ints) -> tuple[NDArray[np.uint8], Ints]:
         """The texts of the last columns, and the one that each chosen series takes at each horizon."""
-        codes = 2 * block.status[origins, series].astype(np.int64) + block.day[origins]
+        statuses = len(STATUSES) * state_codes(block, origins, series) + block.status[origins, series]
+        codes = 2 * statuses + block.day[origins]
         return self._statuses, codes[:, None].repeat(len(self._horizons), 1)
+
+
+def state_codes(block: ForecastBlock, origins: Ints, series: Ints) -> Ints:
+    """Into `STATE_CELLS`."""
+    codes: Ints = np.where(np.isnan(block.state_since[origins, series]), len(STATES), block.state[origins, series])
+    return codes.astype(np.int64)
 
 
 def _quoted(cell: str) -> str:
@@ -127,12 +151,13 @@ def _spell_rows(
             end = _put_text(out, end, names, series)
             end = _put_text(out, end, horizons, horizon)
             for column in range(codes.shape[2]):
+                if column == codes.shape[2] - 1:  # The last number comes after the texts.
+                    end = _put_text(out, end, endings, keys[row, 2 + horizon])
                 code = codes[row, horizon, column]
                 if code < 0:
                     end = _put_text(out, end, spelled, -1 - code)
                 else:
                     end = _put_number(out, end, np.uint64(code), decimals[series, column])
-            end = _put_text(out, end, endings, keys[row, 2 + horizon])
             out[end - _ONE] = _NEWLINE
     return int(end)
 

@@ -11,7 +11,7 @@ from windcast.config import Config
 from windcast.core.times import iso_time
 from windcast.engine.blocks import ForecastBlock
 from windcast.engine.forecasts import STATUSES, Forecasts, Issue
-from windcast.reports.forecast_file import ForecastWriter, text_cells
+from windcast.reports.forecast_file import STATE_CELLS, ForecastWriter, state_codes, text_cells
 from windcast_online.host import Floats, Ints
 
 
@@ -38,8 +38,8 @@ class PublishedWriter(ForecastWriter):
         forecasts, time, late, revision = self._issue
         shared = f"{'day' if forecasts.day else 'night'},{iso_time(time)},{revision},{str(late).lower()}"
         texts = [
-            f"{STATUSES[forecasts.status[row]]},{shared},{_spelled(actual, row)}"
-            for row in series.tolist()
+            f"{STATUSES[forecasts.status[row]]},{shared},{_spelled(actual, row)},{STATE_CELLS[state]}"
+            for row, state in zip(series.tolist(), state_codes(block, origins, series).tolist(), strict=True)
             for actual in self._outcomes
         ]
         return text_cells(texts), np.arange(len(texts)).reshape(-1, len(self._outcomes))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from windcast.config import Config
 from windcast.core.errors import InputError
-from windcast.core.records import Delivery, Plan
+from windcast.core.records import Delivery, Plan, Problem
 from windcast.core.spreadsheet import as_csv
 from windcast.core.times import iso_time
 from windcast.engine.blocks import BlockBuffer, ForecastBlock
@@ -29,6 +29,7 @@ from windcast.scoring.scorer import Scorer
 from windcast.scoring.table import ScoreTable
 from windcast.service.history import History
 from windcast.service.plan_files import read_plans
+from windcast.service.plant_log import PlantLog
 
 _STEPS_PER_PROGRESS = 16
 _PLAN_NOTES = 10
@@ -44,6 +45,8 @@ class Backtest:
     """What was skipped or looked wrong, for the user."""
     schedule_scores: list[ScheduleScores]
     """Those over all months, and then those by month."""
+    problems: list[tuple[int, Problem]]
+    """Those of the plant, each with the time at which it was raised."""
 
 
 def run_backtest(
@@ -93,7 +96,7 @@ def run_backtest(
         history = History(config, telemetry, weather)
         if writer:
             writer.silent_sites_too = history.has_arrivals and config.farm.clock == "wall"
-        buffer, pairing = BlockBuffer(consume), Pairing()
+        buffer, pairing, plant_log = BlockBuffer(consume), Pairing(), PlantLog(config)
         steps = first = last = 0
         contradicted: dict[str, str] = {}
         for event in _events(config, history, planned, ledger, contradicted):
@@ -104,6 +107,7 @@ def run_backtest(
                 continue
             if isinstance(event, Learned):
                 settle(ledger.outcome(event.hindsight))
+                plant_log.see(event.hindsight)
                 if steps % _STEPS_PER_PROGRESS == 0:
                     on_progress(history.share_done)
                 first, last, steps = first if steps else event.step.start, event.step.start, steps + 1
@@ -121,7 +125,12 @@ def run_backtest(
         on_progress(1.0)
 
         table = scorer.table()
-        notes = [*history.notes, *contradicted.values(), *([] if table.groups else [_why_unscored(score_from, last)])]
+        notes = [
+            *history.notes,
+            *contradicted.values(),
+            *plant_log.notes(),
+            *([] if table.groups else [_why_unscored(score_from, last)]),
+        ]
         if schedule_scores:
             write[schedule_scores](as_csv(score_rows(of_schedules)))
         if scores:
@@ -129,7 +138,7 @@ def run_backtest(
         if report and reporter:
             page = reporter.render(table, Sources(telemetry, weather, plans), notes, of_schedules)
             write[report](page.encode(errors="replace"))
-    return Backtest(table, steps, first, last, notes, of_schedules)
+    return Backtest(table, steps, first, last, notes, of_schedules, plant_log.raised)
 
 
 def _events(
@@ -147,7 +156,7 @@ def _events(
             yield from model.apply(item, ledger.bids)
             for plan in model.contradicted:
                 if len(contradicted) < _PLAN_NOTES:
-                    contradicted.setdefault(plan.id, f"from {iso_time(item.time)}: {plan_fault(plan).message}")
+                    contradicted.setdefault(plan.name, f"from {iso_time(item.time)}: {plan_fault(plan).message}")
         yield from model.finish(ledger.bids)
 
 

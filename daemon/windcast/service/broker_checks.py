@@ -53,8 +53,8 @@ def check_broker(config: Config) -> Iterator[Finding]:
 def forecast_bytes(config: Config) -> int:
     """About the size of a forecast's packet, from the lengths of its keys and of numbers with seven digits."""
     farm, longest = config.farm, max(config.site_names, key=len)
-    per_horizon = 122 + 15 * len(farm.quantiles) + 23 * (len(farm.quantiles) // 2)
-    payload = 300 + len(farm.name) + len(longest) + len(farm.horizons) * per_horizon
+    per_horizon = 143 + 15 * len(farm.quantiles) + 23 * (len(farm.quantiles) // 2)
+    payload = 355 + len(farm.name) + len(longest) + len(farm.horizons) * per_horizon
     return packet_bytes(Topics(config.mqtt.prefix, farm.name).forecast(longest, "possible_power"), payload)
 
 

@@ -1,15 +1,18 @@
 """Runs the model on a small made-up farm, so that its inner loops are compiled before a forecast needs them."""
 
 import logging
+import math
 import threading
 from collections.abc import Callable
 
 from windcast.config import Config
 from windcast.core.records import Delivery, Reading, WeatherPoint
+from windcast.core.signals import COLUMN
 from windcast.engine.engine import Engine
 from windcast.engine.issue_policy import Event, IssuePolicy, Learned
 from windcast.scoring.live import LiveScores
 from windcast.steps.builder import steps_from
+from windcast_online import Restriction
 from windcast_online.host import KernelError
 
 log = logging.getLogger(__name__)
@@ -17,7 +20,7 @@ log = logging.getLogger(__name__)
 _STEPS, _WEATHER_FROM = 96, 84
 _SITES = [f"T{number}" for number in range(8)]  # with so many rows, the network trains within those steps
 _FARM = {
-    "farm": {"name": "warmup", "step": 600, "horizons": [1, 2], "patience": 1200},
+    "farm": {"name": "warmup", "step": 600, "horizons": [1, 2], "patience": 1200, "export_limit": 7000},
     "sites": [{"name": name, "capacity": 1000} for name in _SITES],
 }
 
@@ -46,7 +49,12 @@ def warm_up(with_weather: bool, should_stop: Callable[[], bool] = lambda: False)
         if with_weather and step.start == 600 * _WEATHER_FROM:
             values = {"wind_speed": 6.0, "wind_direction": 90.0}
             engine.add_weather(WeatherPoint(0.0, 600.0 * ahead, None, values) for ahead in range(2 * _STEPS))
+    policy.finish()
     engine.revise(step)
+    # After a gap, in a storm and under a rule.
+    step.values[:, COLUMN["wind_speed"]] = 30.0
+    rule = Restriction(0.0, math.inf, (0,), available=0.0, wind_below=6.0)
+    engine.advance(step._replace(start=step.start + 1800), None, [rule])
 
 
 class KernelWarmup(threading.Thread):

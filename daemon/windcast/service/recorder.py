@@ -121,7 +121,7 @@ class Recorder:
         issue = self._journal.issued.add(Issue(forecasts, now, late))
         if self._scoreboard:
             self._scoreboard.issue(issue)
-            self._watch.values.see_flags(forecasts)
+            self._watch.see_forecasts(forecasts)
         return issue
 
     def _is_overtaken(self, origin: int, now: float) -> bool:

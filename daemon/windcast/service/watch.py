@@ -7,8 +7,9 @@ from windcast.config import Config
 from windcast.core.records import Step
 from windcast.core.status import ServiceStatus
 from windcast.core.times import DAY
-from windcast.engine.forecasts import Diagnostics
+from windcast.engine.forecasts import Diagnostics, Forecasts
 from windcast.health.plans import plan_fault
+from windcast.health.plant import PlantWatch
 from windcast.health.problems import ProblemList, Symptom
 from windcast.health.storage import disk_symptom
 from windcast.health.timing import TimingWatch
@@ -27,11 +28,13 @@ _DAMAGE_SECONDS = DAY  # for which damage is listed
 class Watch:
     def __init__(self, config: Config, journal: Journal, status: ServiceStatus) -> None:
         self._farm, self._database, state = config.farm, journal.database, journal.database.get("watch")
-        self.timing, self.values = TimingWatch(config), ValueWatch(config)
+        self.timing, self.values, self._plant = TimingWatch(config), ValueWatch(config), PlantWatch(config)
         self._problems, self._status = ProblemList(state["problems"] if state else ()), status
         self._settings = config.farm.model_dump(include={"stamp", "sampling", "timezone", "clock"})
         if state:
             self.values.set_state(state["values"])
+            if "plant" in state:
+                self._plant.set_state(state["plant"])
             # What was seen under other settings says nothing about these.
             if state["settings"] == self._settings:
                 self.timing.set_state(state["timing"])
@@ -43,10 +46,19 @@ class Watch:
         self.values.see(step)
         self._changed = True
 
+    def see_forecasts(self, forecasts: Forecasts) -> None:
+        self.values.see_flags(forecasts)
+        self._plant.see(forecasts)
+        self._changed = True
+
     def store(self) -> None:
         """Call it before each commit."""
         if self._changed:
-            watches = {"timing": self.timing.get_state(), "values": self.values.get_state()}
+            watches = {
+                "timing": self.timing.get_state(),
+                "values": self.values.get_state(),
+                "plant": self._plant.get_state(),
+            }
             self._database.set("watch", watches | {"settings": self._settings, "problems": self._problems.current})
             self._changed = False
 
@@ -63,8 +75,11 @@ class Watch:
                 for kind, site, since, message in self._problems.current
                 if kind == "silent" and (heard.get(site, 0) if site else max(heard.values(), default=0)) <= since
             ]
+        found = [*silences, *self.timing.faults(), *self.values.faults(), *others]
+        self._plant.dismiss(one.site for one in found if one.kind == "unit")  # Such a site only looks stopped.
+        found += self._plant.faults()
         before = {problem[:2]: problem.message for problem in self._problems.current}
-        begun, ended = self._problems.update([*silences, *self.timing.faults(), *self.values.faults(), *others], now)
+        begun, ended = self._problems.update(found, now)
         # One entry holds all the faults of its kind, and each of these is worth a line.
         begun += (
             one

@@ -16,7 +16,8 @@ from windcast.core.units import conversion
 from windcast.engine.forecasts import Forecasts, blank_forecasts, farm_series
 from windcast.store.database import Database, ReadBytes
 
-FORECAST_FIELDS = ("issued", *(name for name in Forecasts._fields if name not in ("origin", "day", "issued")))
+_LEFT_OUT = ("origin", "day", "issued", "cause", "possible", "storm_loss", "storm_time")
+FORECAST_FIELDS = ("issued", *(name for name in Forecasts._fields if name not in _LEFT_OUT))
 OUTCOME_FIELDS = ("issued", "flags", "reported", "actual", "estimated_share")
 
 _IN_UNITS = ("actual", "point", "quantiles", "persistence", "provider")

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from prometheus_client import Metric
 from prometheus_client.samples import Sample
 
+from windcast.core.records import TOTAL
 from windcast.core.status import SCHEDULE_FAULTS
-from windcast.engine.forecasts import FLAGS, STATUSES
+from windcast.engine.forecasts import FLAGS, STATES, STATUSES
 from windcast.inputs.messages import REASONS
 from windcast.web.monitor import DURATION_BUCKETS, FarmSnapshot
 
@@ -75,9 +76,16 @@ class _Farm:
             yield self._family(
                 "total_estimated_ratio", "Share of the total's capacity that was estimated.", latest.estimated_share
             )
-            powers = [row for row in self._rows if self._snapshot.series[row].signal == "power"][:-1]
+            powers = [*range(next(row for row, one in enumerate(self._snapshot.series) if one.site == TOTAL))]
             sites = _axis("site", [self._snapshot.series[row].site for row in powers])
             yield self._family("site_out", "1 while a site is left out of the total.", latest.out[powers], sites)
+            states = np.where(
+                np.isnan(latest.state_since)[:, None], np.nan, latest.state[:, None] == np.arange(len(STATES))
+            )
+            yield self._family(
+                "site_state", "1 for what the site is doing.", states[powers], sites, _axis("state", STATES)
+            )
+            yield self._by_series("stop_chance", "Chance of standing still in wind.", latest.stop_chance, horizons)
 
     def scores(self) -> Iterator[Metric]:
         scores, horizons, intervals = self._snapshot.scores, self._horizons, self._intervals

@@ -12,8 +12,8 @@ from windcast_online.core.state import Stateful
 class Rolling(Stateful):
     """A stage with a small context, such as lags and moving averages, that each step rolls forward.
 
-    `_context` names it: arrays, and other such stages. Any other array is either written only while `learning`, or
-    holds nothing beyond its step.
+    `_context` names it: arrays, other such stages, and lists of those. Any other array is either written only
+    while `learning`, or holds nothing beyond its step.
     """
 
     _context: ClassVar[tuple[str, ...]] = ()
@@ -42,5 +42,7 @@ class Rolling(Stateful):
     def _with_parts(self) -> Iterator["Rolling"]:
         yield self
         for name in self._context:
-            if isinstance(part := getattr(self, name), Rolling):
-                yield from part._with_parts()
+            value = getattr(self, name)
+            for part in value if isinstance(value, list) else (value,):
+                if isinstance(part, Rolling):
+                    yield from part._with_parts()

@@ -68,3 +68,13 @@ def nudge(curve: Curve, site: int, x: float, error: float, weight: float) -> Non
         for knot, share in ((low, weight * (1 - upper)), (high, weight * upper)):
             knots[site, knot, _VISITS] = min(knots[site, knot, _VISITS] + share, memory)
             knots[site, knot, _VALUE] += share * error / knots[site, knot, _VISITS]
+
+
+@kernel_part
+def forget(curve: Curve, site: int, value: float) -> None:
+    """Let a site's curve be learned anew, from this `value` everywhere, or from where it is if that is NaN."""
+    knots, _, _, _ = curve
+    for knot in range(knots.shape[1]):
+        knots[site, knot, _VISITS] = 1.0
+        if math.isfinite(value):
+            knots[site, knot, _VALUE] = value

@@ -8,6 +8,7 @@ _ALONE = {
     "combine": "mean",
     "network": False,
     "cleaning": False,
+    "states": False,
     "scaling": False,
     "recalibration": False,
     "drift": False,

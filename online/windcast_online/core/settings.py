@@ -48,6 +48,7 @@ class Settings:
     cleaning: bool = setting(
         True, "Check for frozen sensors, points off the power curve, and errors beyond the quartile fences."
     )
+    states: bool = setting(True, "Infer stops, storms, deratings and ice, and forecast how long they last.")
     scaling: bool = setting(True, "Scale the intervals by recent volatility.")
     recalibration: bool = setting(True, "Move each quantile by how often it has been missed.")
     drift: bool = setting(True, "Forget faster for a while when the drift detector fires.")
@@ -116,6 +117,8 @@ class Layout:
     settings: Settings
     sees_weather: bool = True
     """False for a model whose weather features are always zero."""
+    n_sums: int = 0
+    """The rows after the sites': for power, the total and each group."""
 
     WIND_UNIT = 15.0
 

@@ -1,6 +1,9 @@
 """The columns of readings and of weather forecasts, and the words for a forecast's condition."""
 
 import math
+from typing import NamedTuple
+
+from windcast_online.core.arrays import Bytes, Floats
 
 SIGNALS = (
     "power",
@@ -47,3 +50,27 @@ OK, WARMING_UP, IMPUTED, STALE = range(len(STATUSES))
 FLAGS = ("range", "frozen", "power_curve", "sparse", "fence", "curtailed")
 """Why a reading was set aside or distrusted; flag `i` is bit `1 << i`."""
 OUT_OF_RANGE, FROZEN, OFF_CURVE, SPARSE, FENCED, CURTAILED = (1 << bit for bit in range(len(FLAGS)))
+
+STATES = ("running", "stopped", "storm", "derated", "icing", "limited")
+"""What a site's machines are doing. `limited` is by a report, a plan or a rule; the others are inferred."""
+RUNNING, STOPPED, STORM, DERATED, ICING, LIMITED = range(len(STATES))
+
+
+class Screened(NamedTuple):
+    """A step's readings, and four views of each site's normalised value."""
+
+    readings: Floats
+    """(site, signal): sound or NaN, with power as a share of capacity."""
+    summaries: Floats
+    """(site, entry of `SUMMARISED`, part and then spread), likewise. It means nothing in a step that has none."""
+    actual: Floats
+    """As reported, within its bounds. NaN where it is missing or out of range."""
+    outcome: Floats
+    """Fit to be scored: also NaN where the sensor is stuck."""
+    running: Floats
+    """What the wind allowed, as measured: also NaN where the plant hid that."""
+    uncurtailed: Floats
+    """What teaches the wind model: that, or an estimate where a limit showed that the wind allowed at least so much."""
+    most: Floats
+    """For a site that the plant held down: the most that its neighbours' power leaves credible. Else infinity."""
+    flags: Bytes

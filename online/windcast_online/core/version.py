@@ -1,4 +1,4 @@
-"""The version of the farm model, and the check that keeps one version from reading another's state."""
+"""The version of the farm model, and the check that keeps one version from misreading another's state."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from windcast_online.core.arrays import State
 from windcast_online.core.state import Stateful, entry
 
-MODEL_VERSION = 2
+MODEL_VERSION = 3
 """Raise it when a `Forecaster`'s forecasts or state change, unless it has been raised since the last release."""
 
 _KEY = "model_version"
@@ -23,9 +23,14 @@ class Versioned(Stateful):
 
     def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
         version = int(entry(state, _KEY, ())) if _KEY in state else 1
-        if version != MODEL_VERSION:
+        if version == 2:
+            state = self._from_version_2(state)
+        elif version != MODEL_VERSION:
             raise ValueError(
                 f"the state is of model version {version}, and this is model version {MODEL_VERSION}; "
                 "let a new model learn from the readings again"
             )
         super().set_state(state)
+
+    def _from_version_2(self, state: Mapping[str, NDArray[Any]]) -> Mapping[str, NDArray[Any]]:
+        raise NotImplementedError

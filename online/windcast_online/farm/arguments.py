@@ -17,8 +17,9 @@ from windcast_online.core.signals import (
     SUMMARIES,
     WEATHER_SIGNALS,
 )
-from windcast_online.farm.assembler import Counted
+from windcast_online.farm.counted import Counted
 from windcast_online.farm.forecast import OpenStep
+from windcast_online.plant.description import Plant, Restriction
 from windcast_online.weather.leads import Leads
 from windcast_online.weather.model import Weather
 
@@ -45,6 +46,7 @@ def checked_layout(
     quantiles: Sequence[float],
     coordinates: ArrayLike | None,
     settings: Settings,
+    plant: Plant,
 ) -> Layout:
     count = len(sites)
     units = np.full(count, Layout.WIND_UNIT) if capacities is None else as_floats(capacities, (count,), "capacities")
@@ -54,6 +56,7 @@ def checked_layout(
         raise ValueError("horizons must ascend from at least 1")
     if not len(quantiles) or not (np.diff(quantiles, prepend=0, append=1) > 0).all():
         raise ValueError("quantiles must ascend between 0 and 1")
+    _check_plant(plant, count)
     return Layout(
         names=tuple(sites),
         units=units.copy(),
@@ -63,6 +66,7 @@ def checked_layout(
         quantile_levels=np.union1d(_TRACKED, quantiles),
         coordinates=None if coordinates is None else as_floats(coordinates, (count, 2), "coordinates"),
         settings=settings,
+        n_sums=0 if capacities is None else 1 + len(plant.groups),
     )
 
 
@@ -86,14 +90,39 @@ def checked_readings(layout: Layout, readings: ArrayLike) -> Floats:
     return full
 
 
-def checked_counted(layout: Layout, counted: ArrayLike | None, everyone: Counted) -> Counted:
-    """A total of no site would say nothing, so that too means `everyone`."""
+def checked_counted(layout: Layout, plant: Plant, counted: ArrayLike | None, everyone: Counted) -> Counted:
     if counted is None:
         return everyone
     sites = np.asarray(counted, np.bool_)
     if sites.shape != (layout.n_sites,):
         raise ValueError(f"counted has shape {sites.shape}, not {(layout.n_sites,)}")
-    return Counted.of(layout, sites) if 0 < np.count_nonzero(sites) < len(sites) else everyone
+    return everyone if sites.all() else Counted.of(layout, plant, sites)
+
+
+def check_restrictions(layout: Layout, restrictions: Sequence[Restriction]) -> None:
+    for one in restrictions:
+        if not (0 <= one.available <= 1 and one.power_limit >= 0 and one.start <= one.end):
+            raise ValueError(f"{one} needs an availability from 0 to 1, no negative limit, and no end before its start")
+        if one.sites is None and one.is_conditional:
+            raise ValueError(f"{one} has a condition, so it must name its sites")
+        _check_sites(one.sites or (), layout.n_sites)
+
+
+def _check_plant(plant: Plant, count: int) -> None:
+    if plant.cut_outs is not None and not (as_floats(plant.cut_outs, (count,), "cut_outs") > 0).all():
+        raise ValueError("cut_outs must be above 0")
+    if not (plant.export_limit >= 0 and all(group.export_limit >= 0 for group in plant.groups)):
+        raise ValueError("an export limit must not be negative")
+    _check_sites([*plant.possible, *([] if plant.meter is None else [plant.meter])], count)
+    for group in plant.groups:
+        _check_sites(group.sites, count)
+        if not len(group.sites) or plant.meter in group.sites:
+            raise ValueError("a group must have a site, and must not have the meter")
+
+
+def _check_sites(sites: Sequence[int], count: int) -> None:
+    if not all(0 <= site < count for site in sites):
+        raise ValueError(f"sites must be numbers from 0 to {count - 1}")
 
 
 def _checked_weather(layout: Layout, leads: Leads, weather: ArrayLike | Mapping[str, ArrayLike]) -> Weather:

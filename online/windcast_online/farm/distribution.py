@@ -14,12 +14,12 @@ def ramp_chances(
 ) -> None:
     """Fill (series, horizon, 2) with the chances of ending more than `ramp` above, then below, the `origin` (series,).
 
-    `quantiles` are (horizon, series, quantile), and `log_odds` those of their levels.
+    `quantiles` are (horizon, series, quantile), `ceiling` is (horizon, series), and `log_odds` are the levels'.
     """
     for h in range(quantiles.shape[0]):
         for series in range(quantiles.shape[1]):
             own, up, down = quantiles[h, series], origin[series] + ramp, origin[series] - ramp
-            chances[series, h, 0] = 1 - _chance_below(own, log_odds, up) if up < ceiling[series] else 0.0
+            chances[series, h, 0] = 1 - _chance_below(own, log_odds, up) if up < ceiling[h, series] else 0.0
             chances[series, h, 1] = _chance_below(own, log_odds, down) if down > 0 else 0.0
 
 

@@ -1,8 +1,8 @@
 """The whole model behind one call per step."""
 
+from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from threading import RLock
 from typing import Any
 
@@ -15,18 +15,33 @@ from windcast_online.core.diagnostics import Diagnostics
 from windcast_online.core.settings import Settings
 from windcast_online.core.version import Versioned
 from windcast_online.experts.protocol import Present
-from windcast_online.farm.arguments import CheckedStep, checked_counted, checked_layout, checked_readings, checked_step
-from windcast_online.farm.assembler import Counted, ForecastAssembler, Occasion
-from windcast_online.farm.forecast import Forecast, OpenStep, Trajectory
+from windcast_online.farm.arguments import (
+    CheckedStep,
+    check_restrictions,
+    checked_counted,
+    checked_layout,
+    checked_readings,
+    checked_step,
+)
+from windcast_online.farm.assembler import ForecastAssembler
+from windcast_online.farm.counted import Counted, Occasion
+from windcast_online.farm.forecast import Forecast, OpenStep, Periods, Trajectory
 from windcast_online.farm.history import UNSEEN_AGE, FilledHistory
 from windcast_online.farm.ranges import Ranges
 from windcast_online.farm.screen import Screen
 from windcast_online.farm.situation import Situation
-from windcast_online.farm.trajectory import trace
+from windcast_online.farm.trajectory import Tracer, over_periods, trace
 from windcast_online.features.builder import FeatureBuilder
 from windcast_online.features.inputs import FeatureInputs
+from windcast_online.plant.description import Plant, Restriction
+from windcast_online.plant.stage import PlantStage
 
 _BEFORE_ALL = -(2**40)  # the last step of a model that has had none
+_RENAMED_SINCE_VERSION_2 = {
+    "screen.curtailment.": "plant.limits.",
+    "ranges.total.": "ranges.totals.0.",
+    "ranges.guidance.total.": "ranges.guidance.totals.0.",
+}
 
 
 class Forecaster(Versioned, Rolling):
@@ -44,7 +59,7 @@ class Forecaster(Versioned, Rolling):
     [0.0, 1.0, 1.0]
     """
 
-    _context = ("_screen", "_history", "_features", "_ranges", "_assembler")
+    _context = ("_screen", "_plant", "_history", "_features", "_ranges", "_assembler")
     _learned = ("_index", *_context)
 
     def __init__(
@@ -59,12 +74,14 @@ class Forecaster(Versioned, Rolling):
         ramp: float = 0.1,
         settings: Settings | None = None,
         reach: int = 0,
+        plant: Plant | None = None,
     ) -> None:
         """`coordinates` are (latitude, longitude) per site. A ramp is a change past that share of capacity.
 
-        `reach` is the number of steps that `trajectory` covers.
+        `reach` is the number of steps that `trajectory` and `periods` cover.
         """
         of_a_subclass = set(vars(self))
+        self._description = plant = plant or Plant()
         if reach < 0:
             raise ValueError("reach must not be negative")
         layout = checked_layout(
@@ -75,6 +92,7 @@ class Forecaster(Versioned, Rolling):
             quantiles=quantiles,
             coordinates=coordinates,
             settings=settings or Settings(),
+            plant=plant,
         )
         self._arguments: dict[str, Any] = {
             "sites": layout.names,
@@ -86,6 +104,7 @@ class Forecaster(Versioned, Rolling):
             "ramp": ramp,
             "settings": layout.settings,
             "reach": reach,
+            "plant": plant,
         }
         self._lock = RLock()  # A prediction runs in place and is rolled back, which no other call may see.
         ranges = _ranges_class(layout.settings)
@@ -98,12 +117,17 @@ class Forecaster(Versioned, Rolling):
         screened, curve = self._screen.screened, self._screen.curve
         self._history = history = FilledHistory(layout, screened, curve)
         graph = history.correlation.graph
+        self._plant = None
+        if layout.is_power:
+            self._plant = PlantStage(layout, self._leads, plant, screened, curve, graph, history.latest)
         self._inputs = FeatureInputs(history.normalised, history.trusted, screened.readings, screened.flags, *graph)
         self._features = FeatureBuilder(layout, self._inputs, screened.summaries, curve.mean)
-        situation = Situation(self._inputs, self._features.values, history.latest, screened.uncurtailed)
+        situation = Situation(
+            self._inputs, self._features.values, history.latest, screened.uncurtailed, screened.outcome
+        )
         self._ranges = ranges(layout, self._leads, situation)
-        self._assembler = ForecastAssembler(layout, screened, history.ages, len(horizons), self._published, ramp)
-        self._everyone = Counted.of(layout, np.ones(layout.n_sites, np.bool_))
+        self._assembler = ForecastAssembler(layout, screened, history, self._leads.horizons, self._published, ramp)
+        self._everyone = Counted.of(layout, plant, np.ones(layout.n_sites, np.bool_))
         self._own = {"_own", *vars(self)} - of_a_subclass
 
     def __getstate__(self) -> tuple[dict[str, Any], State, dict[str, Any]]:
@@ -138,9 +162,9 @@ class Forecaster(Versioned, Rolling):
 
     @property
     def limited(self) -> Bools:
-        """The sites that have reported `power_limit` or `available` in a learned step."""
+        """The sites that have reported `power_limit` or `available` in a learned step, or were restricted in one."""
         with self._lock:
-            return self._screen.curtailment.reported.copy()
+            return self._plant.limits.reported.copy() if self._plant else np.zeros(self._layout.n_sites, np.bool_)
 
     def sources_set_aside(self, names: Iterable[str]) -> list[str]:
         """Those of these weather sources that are not used, having lately been no better than the sites' long means."""
@@ -156,6 +180,7 @@ class Forecaster(Versioned, Rolling):
         day: bool | None = None,
         summaries: ArrayLike | None = None,
         counted: ArrayLike | None = None,
+        restrictions: Sequence[Restriction] = (),
     ) -> Forecast:
         """Learn from the step that starts at `time`, in seconds since the epoch, and forecast from it.
 
@@ -163,17 +188,20 @@ class Forecaster(Versioned, Rolling):
         is (entry of `WEATHER_SIGNALS`, site, entry of `weather_leads`); or for each source, by its name, (entry
         of `SOURCE_SIGNALS`, site, entry of `source_leads`). Day is 06:00 to 18:00 UTC unless `day` says.
         `summaries` is (site, entry of `SUMMARIES`). `counted` says for each site whether it is part of the total.
+        `restrictions` are all that are known of this step and the time ahead.
         Steps may be skipped, at no cost. After a MemoryError or an OSError, go back to a saved state.
         """
         with self._lock:
-            return self._forecast([OpenStep(time, readings, weather, day, summaries)], counted)
+            return self._forecast([OpenStep(time, readings, weather, day, summaries)], counted, restrictions)
 
-    def predict(self, steps: Sequence[OpenStep], *, counted: ArrayLike | None = None) -> Forecast:
+    def predict(
+        self, steps: Sequence[OpenStep], *, counted: ArrayLike | None = None, restrictions: Sequence[Restriction] = ()
+    ) -> Forecast:
         """Forecast from the last of these `steps`, which ascend from after the last learned one. Changes nothing."""
         if not steps:
             raise ValueError("there must be a step to forecast from")
         with self._lock, self.looking_ahead():
-            forecast = self._forecast(steps, counted)
+            forecast = self._forecast(steps, counted, restrictions)
             stages = self._ranges.issuing_intervals()
             if any(stage.issued_from_estimates for stage in stages):
                 forecast.record = np.concatenate([[self._index], *(stage.issued.ravel() for stage in stages)])
@@ -184,12 +212,37 @@ class Forecaster(Versioned, Rolling):
 
         Take it from a result of `step` or `predict` before the next `step`. Changes nothing.
         """
-        if forecast._trajectory is None:
-            raise ValueError("a trajectory needs a forecast from a Forecaster that was given a reach")
         if not all(0 <= site < self._layout.n_sites for site in sites):
             raise ValueError(f"sites must be numbers from 0 to {self._layout.n_sites - 1}")
         with self._lock:
-            return forecast._trajectory(sites)
+            return trace(_tracer_of(forecast), self._published, sites)
+
+    def periods(
+        self,
+        forecast: Forecast,
+        edges: ArrayLike,
+        rows: Sequence[int],
+        levels: Sequence[float] | None = None,
+        *,
+        possible: bool = False,
+        restrictions: Sequence[Restriction] | None = None,
+    ) -> Periods:
+        """The power, or the `possible` power, between `edges` in whole seconds since the epoch, for these `rows`.
+
+        `levels` are by default the model's quantiles, and `restrictions` those that the forecast was made with.
+        Take it before the next `step`, as `trajectory`.
+        """
+        tracer, edges = _tracer_of(forecast), np.array(edges, np.int64)
+        if edges.ndim != 1 or len(edges) < 2 or (edges[1:] <= edges[:-1]).any():
+            raise ValueError("there must be at least two edges, and they must ascend")
+        if not all(0 <= row < tracer.n_rows for row in rows):
+            raise ValueError(f"rows must be numbers from 0 to {tracer.n_rows - 1}")
+        if restrictions is not None and tracer.plant is not None:
+            check_restrictions(self._layout, restrictions)
+            tracer = tracer._replace(plant=tracer.plant._replace(restrictions=restrictions))
+        wanted = np.array(self._arguments["quantiles"] if levels is None else levels, np.float64)
+        with self._lock:
+            return over_periods(tracer, edges, np.array(rows, np.int64), wanted, possible=possible)
 
     def remember(self, forecast: Forecast | Floats) -> None:
         """Take a result of `predict`, or its `record`, to calibrate the intervals by the age of their data.
@@ -204,8 +257,16 @@ class Forecaster(Versioned, Rolling):
     def revise(self, time: float, readings: ArrayLike) -> None:
         """Take late readings of an earlier step, for use in later lags."""
         with self._lock:
-            lag = self._index - int(time // self._layout.step_seconds)
-            self._history.revise(lag, self._screen.late_values(checked_readings(self._layout, readings)))
+            lag, readings = (
+                self._index - int(time // self._layout.step_seconds),
+                checked_readings(self._layout, readings),
+            )
+            if not 0 <= lag < self._history.normalised.shape[1]:
+                return
+            self._screen.take(readings)
+            if self._plant:
+                self._plant.doubt_late_values(self._history.normalised[:, lag])
+            self._history.revise(lag, self._screen.screened.uncurtailed)
 
     def close(self) -> None:
         """End the worker processes of the experts that have them. The model can still be used, and closed again."""
@@ -215,30 +276,67 @@ class Forecaster(Versioned, Rolling):
         with self._lock:
             return self._ranges.diagnostics()
 
-    def _forecast(self, steps: Sequence[OpenStep], counted: ArrayLike | None) -> Forecast:
-        counted_sites = checked_counted(self._layout, counted, self._everyone)
+    def _from_version_2(self, state: Mapping[str, NDArray[Any]]) -> Mapping[str, NDArray[Any]]:
+        """It knew nothing of the plant but the reported caps. The rest of that starts as in a new model."""
+        renamed = {
+            new + key.removeprefix(old): state[key]
+            for old, new in _RENAMED_SINCE_VERSION_2.items()
+            for key in state
+            if key.startswith(old)
+        }
+        if self._description.groups:
+            raise ValueError("the state is of model version 2, which had no groups")
+        priors = {
+            key: array for key, array in Forecaster(**self._arguments).get_state().items() if key.startswith("plant.")
+        }
+        return ChainMap(renamed, dict(state), priors)
+
+    def _forecast(
+        self, steps: Sequence[OpenStep], counted: ArrayLike | None, restrictions: Sequence[Restriction]
+    ) -> Forecast:
+        counted_sites = checked_counted(self._layout, self._description, counted, self._everyone)
+        check_restrictions(self._layout, restrictions)
         for step in steps:
             checked = checked_step(self._layout, self._leads, step)
             if checked.step <= self._index:
                 raise ValueError(f"time {step.time} is not after the last step; use revise for late readings")
-            self._advance(checked)
-        occasion = Occasion(checked.step, checked.day, counted_sites)
-        forecast = self._assembler.issue(occasion, self._ranges.outlook(), self._screen.curtailment)
+            self._advance(checked, restrictions)
+        occasion, outlook, ahead = Occasion(checked.step, checked.day, counted_sites), self._ranges.outlook(), None
+        if self._plant is None:
+            forecast = self._assembler.issue_wind(occasion, outlook)
+        else:
+            ahead = self._plant.outlook()
+            forecast = self._assembler.issue_power(occasion, outlook, self._plant, ahead)
         if self._leads.reach:
-            forecast._trajectory = partial(trace, self._ranges.tracer(), occasion, self._published)
+            forecast._tracer = self._ranges.tracer(occasion, ahead)
         return forecast
 
-    def _advance(self, step: CheckedStep) -> None:
+    def _advance(self, step: CheckedStep, restrictions: Sequence[Restriction]) -> None:
         """Run the stages, in their order."""
-        (index, readings, weather, day, summaries), history = step, self._history
+        (index, readings, weather, day, summaries), history, plant = step, self._history, self._plant
         elapsed, self._index = min(index - self._index, UNSEEN_AGE), index
-        self._screen.update(readings, summaries, elapsed)
+        self._screen.take(readings)
+        if plant:
+            plant.take_limits(index, elapsed, restrictions)
+        self._screen.check_sensors(summaries)
+        if plant:
+            plant.judge(index, elapsed, weather, summaries is not None)
+            self._screen.curve.update(self.learning)
         staleness = history.update(index, elapsed)
-        self._features.update(index, day, summaries is not None, self._ranges.take_weather(index, weather))
+        near = self._ranges.take_weather(index, weather)
+        if plant:
+            plant.take_weather(index, self._ranges.far)
+        self._features.update(index, day, summaries is not None, near)
         lags, trusted, readings, flags, _, _ = self._inputs
         present = Present(index, day, lags, trusted, readings, self._features.outlook, history.correlation.graph, flags)
         history.expect(self._ranges.step(present, staleness))
         self._assembler.observe(elapsed)
+
+
+def _tracer_of(forecast: Forecast) -> Tracer:
+    if forecast._tracer is None:
+        raise ValueError("a trajectory needs a forecast from a Forecaster that was given a reach")
+    return forecast._tracer
 
 
 def _ranges_class(settings: Settings) -> type[Ranges]:

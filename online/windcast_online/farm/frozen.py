@@ -11,6 +11,7 @@ from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.context import Rolling
 from windcast_online.core.settings import Layout
 from windcast_online.core.signals import CURTAILED, FROZEN, POWER, SPEED
+from windcast_online.plant.episodes import IDLE
 
 _FEWEST_REPEATS = 6
 _SUSPECT_HOURS, _SET_POINT_HOURS, _CALM_HOURS = 1, 3, 12
@@ -59,7 +60,8 @@ def _check(readings: Floats, is_power: bool, patience: _Patience, memory: Floats
         speed_stuck = speed_repeats >= patience.suspect and (speed > _CALM or (speed >= 0 and no_true_calm))
         steady = power_repeats >= patience.suspect and _STANDSTILL < power < _RATED
         unexplained = steady and not flags[site] & CURTAILED
-        logger_stuck = speed_stuck and (steady or power_repeats >= speed_repeats)
+        # A standstill with a stuck anemometer is also how a grid outage looks, so it is left for the plant to judge.
+        logger_stuck = speed_stuck and (steady or power_repeats >= speed_repeats) and not power <= IDLE
         sensor_stuck = unexplained and wind_moved and power_repeats >= patience.set_point
         if speed_stuck or unexplained:
             flags[site] |= FROZEN

@@ -20,19 +20,19 @@ from windcast_online.weather.leads import Leads
 
 
 class Guidance(Rolling):
-    """A second short-range model, which reads the weather and rests while there is none; its blend; and its total."""
+    """A second short-range model, which reads the weather and rests while there is none; its blend; and its sums."""
 
-    _context = ("_features", "short_range", "total")
+    _context = ("_features", "short_range", "totals")
     _learned = (*_context, "blend")
 
     def __init__(self, layout: Layout, leads: Leads, blind: Situation) -> None:
         self._targets, self._blind = WEATHER_BEHIND + layout.horizons, blind
         inputs = blind.inputs._replace(trusted=blind.inputs.trusted.copy())
-        self._own = own = Situation(inputs, blind.values.copy(), blind.latest, blind.uncurtailed.copy())
+        self._own = own = Situation(inputs, blind.values.copy(), blind.latest, blind.uncurtailed.copy(), blind.outcome)
         self._features = WeatherFeatures(layout, blind.inputs, own.values.view(RECORD)[..., 0])
         self.short_range = ShortRangeModel(layout, own)
         self.blend = WithWeather(layout, leads.hours, leads.knots)
-        self.total = Total(replace(layout, horizons=leads.knots)) if layout.is_power else None
+        self.totals = [Total(replace(layout, horizons=leads.knots)) for _ in range(layout.n_sums)]
 
     def step(self, present: Present, staleness: Staleness | None, near: Floats, blind: Floats) -> Floats:
         """A table like the `blind` model's, which stands in wherever the `near` weather is missing."""

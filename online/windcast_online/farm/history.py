@@ -11,13 +11,13 @@ from windcast_online.core.context import Rolling
 from windcast_online.core.curves import Curve, value_at
 from windcast_online.core.elementwise import subtract
 from windcast_online.core.settings import Layout
-from windcast_online.core.signals import SPEED
+from windcast_online.core.signals import SPEED, Screened
 from windcast_online.farm.ageing import Staleness
 from windcast_online.farm.correlation import CorrelationGraph
 from windcast_online.farm.imputer import Imputer, Unmeasured
-from windcast_online.farm.screen import Screened
 from windcast_online.features.lags import DEPTH
 from windcast_online.learners.power_curve import PowerCurve
+from windcast_online.plant.expectation import allowed_by
 
 UNSEEN_AGE = 2**40
 """The age, in steps, of a site that was never measured."""
@@ -113,8 +113,9 @@ def _use_own_readings(screened: Screened, mean: Curve, spread: Curve, latest: Fl
             speed = screened.readings[site, SPEED]
             curve_variance = value_at(spread, site, speed)
             if curve_variance < variance[site] + _ANEMOMETER_MARGIN:
-                latest[site] = min(max(value_at(mean, site, speed), 0.0), 1.0)
+                latest[site] = allowed_by(mean, site, speed)
                 variance[site] = max(curve_variance, _LEAST_VARIANCE)
+            latest[site] = min(latest[site], screened.most[site])
             if screened.outcome[site] > latest[site]:
                 latest[site] = screened.outcome[site]
 

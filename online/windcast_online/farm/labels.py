@@ -8,8 +8,9 @@ from windcast_online.core.arrays import Bytes, Floats
 from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.signals import IMPUTED, OK, STALE, WARMING_UP
 
-ORIGIN, CEILING, ACTUAL, OUTCOME, AGE, EXPERIENCE, FACTS = range(7)
-"""The facts of a row: four normalised values, and then the steps since a reading and those with one."""
+ORIGIN, ACTUAL, OUTCOME, ALLOWED, AGE, EXPERIENCE, ESTIMATED, FACTS = range(8)
+"""The facts of a row: four normalised values, the steps since a reading and those with one, and the share of a sum's
+capacity that was estimated."""
 
 _WARM_AFTER = 100  # steps with a reading
 _STALE_AFTER = 12  # steps without one
@@ -18,45 +19,53 @@ _ROUNDING = 1e-9  # of a sum of shares
 
 
 @kernel
-def label(facts: Floats, site_flags: Bytes, shares: Floats, status: Bytes, flags: Bytes) -> float:
-    """Fill each row's status and flags, and the total's `facts` (fact, row). Returns the share that was estimated.
-
-    `shares` are the sites' of the total, or empty if there is none.
-    """
-    for site in range(len(site_flags)):
+def label(facts: Floats, site_flags: Bytes, shares: Floats, status: Bytes, flags: Bytes) -> None:
+    """Fill each row's status and flags, and the sums' `facts` (fact, row). `shares` are (sum, site)."""
+    sites = len(site_flags)
+    for site in range(sites):
         age, flags[site] = facts[AGE, site], site_flags[site]
         if age == 0:
             status[site] = OK if facts[EXPERIENCE, site] > _WARM_AFTER else WARMING_UP
         else:
             status[site] = IMPUTED if age <= _STALE_AFTER else STALE
-    if not len(shares):
-        return 0.0
-    status[-1] = flags[-1] = 0
-    return _label_total(facts, status, shares)
+    for row in range(sites, len(status)):
+        status[row] = flags[row] = 0
+        _label_sum(facts, status, shares[row - sites], row)
+
+
+@kernel
+def possible_sums(known: Floats, estimates: Floats, shares: Floats, sums: Floats) -> None:
+    """Each sum of the sites' `estimates`, or NaN unless at least half of its capacity is `known`."""
+    for number in range(len(shares)):
+        total = estimated = 0.0
+        for site in range(len(known)):
+            total += shares[number, site] * estimates[site]
+            estimated += shares[number, site] * math.isnan(known[site])
+        sums[number] = np.nan if estimated > 1 - _QUORUM + _ROUNDING else 1.0 if total > 1 - _ROUNDING else total
 
 
 @kernel_part
-def _label_total(facts: Floats, status: Bytes, shares: Floats) -> float:
-    """Fill the last row from the counted sites, and return the share that was estimated."""
+def _label_sum(facts: Floats, status: Bytes, shares: Floats, row: int) -> None:
     estimated = stale = 0.0
-    facts[ORIGIN, -1] = facts[CEILING, -1] = facts[ACTUAL, -1] = facts[OUTCOME, -1] = 0.0
-    facts[AGE, -1] = np.nan
+    facts[ORIGIN, row] = facts[ACTUAL, row] = facts[OUTCOME, row] = facts[ALLOWED, row] = 0.0
+    facts[AGE, row] = np.nan
     for site in range(len(shares)):
         if shares[site] > 0:
             measured = math.isfinite(facts[OUTCOME, site])
-            for fact in (ORIGIN, CEILING, ACTUAL):
-                facts[fact, -1] += shares[site] * facts[fact, site]
-            facts[OUTCOME, -1] += shares[site] * facts[OUTCOME if measured else ORIGIN, site]
-            if math.isnan(facts[AGE, -1]) or facts[AGE, site] > facts[AGE, -1]:
-                facts[AGE, -1] = facts[AGE, site]
+            for fact in (ORIGIN, ACTUAL):
+                facts[fact, row] += shares[site] * facts[fact, site]
+            for fact in (OUTCOME, ALLOWED):
+                facts[fact, row] += shares[site] * facts[fact if measured else ORIGIN, site]
+            if math.isnan(facts[AGE, row]) or facts[AGE, site] > facts[AGE, row]:
+                facts[AGE, row] = facts[AGE, site]
             estimated += shares[site] * (not measured)
             stale += shares[site] * (status[site] == STALE)
-            status[-1] = max(status[-1], min(status[site], IMPUTED))
-    for fact in (ORIGIN, CEILING, ACTUAL, OUTCOME):
-        if facts[fact, -1] > 1 - _ROUNDING:
-            facts[fact, -1] = 1.0
+            status[row] = max(status[row], min(status[site], IMPUTED))
+    for fact in (ORIGIN, ACTUAL, OUTCOME, ALLOWED):
+        if facts[fact, row] > 1 - _ROUNDING:
+            facts[fact, row] = 1.0
     if estimated > 1 - _QUORUM + _ROUNDING:
-        facts[OUTCOME, -1] = np.nan
+        facts[OUTCOME, row] = facts[ALLOWED, row] = np.nan
     if stale > 1 - _QUORUM + _ROUNDING:
-        status[-1] = STALE
-    return 1.0 if estimated > 1 - _ROUNDING else estimated
+        status[row] = STALE
+    facts[ESTIMATED, row] = 1.0 if estimated > 1 - _ROUNDING else estimated

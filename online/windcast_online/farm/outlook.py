@@ -1,6 +1,5 @@
 """The sites' forecasts from one origin, and the totals that are made of them."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,14 +22,13 @@ class TotalModels(NamedTuple):
         if self.guided is not None:
             self.guided.learn(index, outcome, counted)
 
-    def issue(self, outlook: "Outlook", shares: Floats, day: bool, *, keep: bool) -> tuple[Floats, Floats]:
-        """The mean (horizon, 1) and quantiles. With `keep`, the forecasts at the knots wait to be learned from."""
-        if keep:
-            plain = self.plain.issue(outlook.plain, shares, day)
-            if outlook.at_horizons is outlook.plain:
-                return plain
-            if self.guided is not None and outlook.guided is not None:
-                self.guided.issue(outlook.guided, shares, day)
+    def issue(self, outlook: "Outlook", shares: Floats, day: bool) -> tuple[Floats, Floats]:
+        """The mean (horizon, 1) and quantiles. The forecasts at the knots wait to be learned from."""
+        plain = self.plain.issue(outlook.plain, shares, day)
+        if outlook.at_horizons is outlook.plain:
+            return plain
+        if self.guided is not None and outlook.guided is not None:
+            self.guided.issue(outlook.guided, shares, day)
         return self.at(self.horizons, outlook.at_horizons, outlook.presence, shares, day)
 
     def at(
@@ -56,17 +54,8 @@ class Outlook(NamedTuple):
     """At the knots, without weather..."""
     guided: SiteForecasts | None
     """...and with it."""
-    totals: TotalModels | None
-    """None for wind speed."""
-
-    def map(self, change: Callable[[SiteForecasts], SiteForecasts]) -> "Outlook":
-        at_horizons = change(self.at_horizons)
-
-        def changed(sites: SiteForecasts) -> SiteForecasts:
-            return at_horizons if sites is self.at_horizons else change(sites)
-
-        guided = None if self.guided is None else changed(self.guided)
-        return self._replace(at_horizons=at_horizons, plain=changed(self.plain), guided=guided)
+    totals: list[TotalModels]
+    """For the total and each group."""
 
 
 def as_table(sites: SiteForecasts) -> Floats:

@@ -15,6 +15,7 @@ from windcast_online.core.faults import MACHINE_FAULTS
 from windcast_online.core.settings import Layout
 from windcast_online.experts.protocol import Present
 from windcast_online.farm.ageing import Staleness
+from windcast_online.farm.counted import Occasion
 from windcast_online.farm.guidance import Guidance
 from windcast_online.farm.intervals import Intervals
 from windcast_online.farm.members import report_failure
@@ -23,8 +24,8 @@ from windcast_online.farm.short_range import ShortRangeModel, SiteForecasts
 from windcast_online.farm.situation import Situation
 from windcast_online.farm.total import Total
 from windcast_online.farm.trajectory import Tracer
-from windcast_online.weather.all_leads import Candidates, Selection, WithoutWeather
-from windcast_online.weather.blend import Columns
+from windcast_online.plant.outlook import PlantOutlook
+from windcast_online.weather.all_leads import Candidates, WithoutWeather
 from windcast_online.weather.leads import Leads
 from windcast_online.weather.mapping import WeatherForecast
 from windcast_online.weather.model import Weather, WeatherModel
@@ -36,27 +37,26 @@ class Ranges(Rolling):
     The stages for weather are made when it first comes. If they fail they start afresh, and that is counted.
     """
 
-    _context = ("_blind", "_total", "_guidance")
+    _context = ("_blind", "_totals", "_guidance")
     _learned = (*_context, "_without_weather", "_weather", "_weather_resets")
 
     def __init__(self, layout: Layout, leads: Leads, situation: Situation) -> None:
         self._layout, self._leads, self._situation = layout, leads, situation
         self._blind = self._first_model()
         self._without_weather = WithoutWeather(layout, leads.hours, leads.knots)
-        self._total = Total(replace(layout, horizons=leads.knots)) if layout.is_power else None
+        self._totals = [Total(replace(layout, horizons=leads.knots)) for _ in range(layout.n_sums)]
         self._weather: WeatherModel | None = None
         self._guidance: Guidance | None = None
         self._weather_resets = 0
         self._knots_are_horizons = np.array_equal(leads.knots, leads.horizons)
         self._anchors_suffice = self._knots_are_horizons and not leads.reach and len(leads.anchors) == len(leads.knots)
-        wanted = leads.knots if self._knots_are_horizons else np.concatenate([leads.knots, leads.horizons])
-        self._wanted = Selection(wanted, Columns.of(layout, every=True))
+        self._wanted = leads.knots if self._knots_are_horizons else np.concatenate([leads.knots, leads.horizons])
         # Of the latest step.
         self._sources: list[str] = []
         self._near: Floats | None = None
         self._far: WeatherForecast | None = None
         self._candidates: Candidates | None = None
-        self._short_range_only = Outlook(self._blind.forecasts, None, self._blind.forecasts, None, self._totals())
+        self._short_range_only = Outlook(self._blind.forecasts, None, self._blind.forecasts, None, self._total_models())
 
     @staticmethod
     def leads_of(layout: Layout, reach: int) -> Leads:
@@ -73,6 +73,11 @@ class Ranges(Rolling):
                 far = model.far(index, weather)
                 self._near, self._far = model.near(index, weather, far), far
         return None
+
+    @property
+    def far(self) -> WeatherForecast | None:
+        """The weather's own forecast from the latest step."""
+        return self._far
 
     def step(self, present: Present, staleness: Staleness | None) -> Floats:
         """Learn, and forecast at the anchors. Returns the means (anchor, site)."""
@@ -97,7 +102,7 @@ class Ranges(Rolling):
         knots, horizons = slice(len(self._leads.knots)), slice(-len(self._leads.horizons), None)
         keep = self.learning and self._leads.hours.is_sampled(candidates.step)
         if keep:
-            self._without_weather.keep(candidates, self._wanted.columns)
+            self._without_weather.keep(candidates)
         table = self._without_weather.at(candidates, self._wanted)
         at_knots = plain = from_table(table[knots], blind)
         guided = presence = None
@@ -106,9 +111,9 @@ class Ranges(Rolling):
             at_knots = guided = from_table(table[knots], blind)
             presence = presence[horizons]
         at_horizons = at_knots if self._knots_are_horizons else from_table(table[horizons], blind)
-        return Outlook(at_horizons, presence, plain, guided, self._totals())
+        return Outlook(at_horizons, presence, plain, guided, self._total_models())
 
-    def tracer(self) -> Tracer:
+    def tracer(self, occasion: Occasion, plant: PlantOutlook | None) -> Tracer:
         """For the latest step, of a model with a reach."""
         assert self._candidates is not None
         blend = None if self._guidance is None else self._guidance.blend
@@ -119,7 +124,9 @@ class Ranges(Rolling):
             self._candidates,
             self._without_weather,
             blend,
-            self._totals(),
+            self._total_models(),
+            occasion,
+            plant,
         )
 
     def issuing_intervals(self) -> list[Intervals]:
@@ -175,14 +182,17 @@ class Ranges(Rolling):
         return None if self._far is None else self._guidance
 
     def _intervals(self, guidance: Guidance | None) -> list[Intervals]:
-        stages = [self._blind, self._total, *(() if guidance is None else (guidance.short_range, guidance.total))]
-        return [stage.intervals for stage in stages if stage is not None]
+        stages: list[ShortRangeModel | Total] = [self._blind, *self._totals]
+        if guidance is not None:
+            stages += [guidance.short_range, *guidance.totals]
+        return [stage.intervals for stage in stages]
 
-    def _totals(self) -> TotalModels | None:
-        if self._total is None:
-            return None
+    def _total_models(self) -> list[TotalModels]:
         guidance = self._active_guidance()
-        return TotalModels(self._leads.horizons, self._total, None if guidance is None else guidance.total)
+        return [
+            TotalModels(self._leads.horizons, plain, None if guidance is None else guidance.totals[number])
+            for number, plain in enumerate(self._totals)
+        ]
 
     def _start_weather(self) -> WeatherModel:
         layout, leads = self._layout, self._leads

@@ -25,7 +25,7 @@ class SiteForecasts(NamedTuple):
     origin: Floats
     """(site,): the value that they start from, measured or estimated."""
     staleness: Floats
-    """(site,): `Staleness.steps`."""
+    """(site,): `Staleness.steps`, for the sites that were not measured at all."""
 
 
 class ShortRangeModel(Rolling):
@@ -40,7 +40,8 @@ class ShortRangeModel(Rolling):
         self._aged_scale = AgedScale(layout)
         estimate, self._stale_steps = self.ensemble.estimate, np.zeros(layout.n_sites)
         self.intervals = Intervals(layout, self._ring, estimate, self._stale_steps, situation.uncurtailed[None])
-        self.forecasts = SiteForecasts(estimate.mean, self.intervals.quantiles, situation.latest, self._stale_steps)
+        self._outcome, self._silent_steps = situation.outcome, np.zeros(layout.n_sites)
+        self.forecasts = SiteForecasts(estimate.mean, self.intervals.quantiles, situation.latest, self._silent_steps)
         """From the latest step."""
 
     def step(self, present: Present, staleness: Staleness | None) -> None:
@@ -52,9 +53,11 @@ class ShortRangeModel(Rolling):
         mean, scale, quantiles = self.ensemble.estimate
         if staleness is None:
             self._stale_steps.fill(0.0)
+            self._silent_steps.fill(0.0)
             self._aged_scale.update(scale, self.ensemble.typical_scale, None)
         else:
             self._stale_steps[...], fresh_scale = staleness.steps, scale.copy()
+            np.multiply(staleness.steps, np.isnan(self._outcome), out=self._silent_steps)
             self._aged_scale.update(scale, self.ensemble.typical_scale, staleness)
             if has_quantiles:
                 quantiles[...] = mean[..., None] + (quantiles - mean[..., None]) * (scale / fresh_scale)[..., None]

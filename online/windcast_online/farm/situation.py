@@ -14,3 +14,5 @@ class Situation(NamedTuple):
     """(site,): the normalised value, measured or estimated."""
     uncurtailed: Floats
     """(site,): the same where it may be learned from, and NaN elsewhere."""
+    outcome: Floats
+    """(site,): what was measured, whatever held it down."""

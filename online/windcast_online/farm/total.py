@@ -1,4 +1,4 @@
-"""The summed power of the counted sites, with a distribution of its own."""
+"""The summed possible power of some sites, with a distribution of its own."""
 
 import math
 
@@ -65,10 +65,9 @@ class Total(Rolling):
         return self._sum[0], self.intervals.quantiles
 
     def at(self, leads: Ints, sites: SiteForecasts, shares: Floats, day: bool) -> tuple[Floats, Floats]:
-        """For any `leads`, between the horizons' tables. Keeps nothing. Two quantiles are taken as the 90% interval."""
-        low, high = (0, 1) if sites.quantiles.shape[2] == 2 else (self._low, self._high)
+        """For any `leads`, between the horizons' tables. Keeps nothing."""
         mean, scale, staleness = added = _blank_sum(len(leads))
-        _add_up(sites.mean, sites.quantiles, sites.staleness, shares, low, high, *added)
+        _add_up(sites.mean, sites.quantiles, sites.staleness, shares, self._low, self._high, *added)
         positions = positions_among(self._horizons, leads)
         lower = positions.astype(np.int64)
         below = self.intervals.at(lower, mean, scale, staleness, day)

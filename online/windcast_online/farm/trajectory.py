@@ -1,19 +1,23 @@
-"""A forecast for every lead, made only when it is asked for."""
+"""A forecast for every lead or for any periods, made only when it is asked for."""
 
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
-from windcast_online.core.arrays import Floats, Ints
+from windcast_online.core.arrays import Bools, Floats, Ints
 from windcast_online.core.settings import Layout
-from windcast_online.farm.assembler import Occasion
-from windcast_online.farm.forecast import Trajectory
+from windcast_online.farm.counted import Occasion
+from windcast_online.farm.forecast import Periods, Trajectory
 from windcast_online.farm.outlook import TotalModels, from_table
 from windcast_online.farm.short_range import SiteForecasts
-from windcast_online.weather.all_leads import Candidates, Selection, WithoutWeather, WithWeather
-from windcast_online.weather.blend import Columns, resample
+from windcast_online.plant.mixture import Mixed, Spread
+from windcast_online.plant.outlook import PlantOutlook
+from windcast_online.plant.pieces import Pieces
+from windcast_online.weather.all_leads import Candidates, WithoutWeather, WithWeather
+from windcast_online.weather.blend import resample
 from windcast_online.weather.leads import Leads
 
 _MOST_ROWS = 4000  # sites times leads, beyond which most leads are interpolated
@@ -28,9 +32,15 @@ class Tracer(NamedTuple):
     candidates: Candidates
     without_weather: WithoutWeather
     with_weather: WithWeather | None
-    totals: TotalModels | None
+    totals: list[TotalModels]
+    occasion: Occasion
+    plant: PlantOutlook | None
 
-    def at(self, wanted: Selection) -> tuple[Floats, Floats | None]:
+    @property
+    def n_rows(self) -> int:
+        return self.layout.n_sites + self.layout.n_sums
+
+    def at(self, wanted: Ints) -> tuple[Floats, Floats | None]:
         """The table, and how far it rests on weather."""
         plain = self.without_weather.at(self.candidates, wanted)
         if self.with_weather is None or self.candidates.far is None:
@@ -38,36 +48,77 @@ class Tracer(NamedTuple):
         return self.with_weather.at(self.candidates, self.candidates.far, wanted, plain)
 
 
-def trace(tracer: Tracer, occasion: Occasion, published: Ints, sites: Sequence[int]) -> Trajectory:
-    """Of the sites that are not chosen, only the mean and the 90% interval are worked out, as the total needs those."""
-    layout, counted, (leads, positions) = tracer.layout, occasion.counted, _worked_out(tracer, occasion.step)
-    table, presence = tracer.at(Selection(leads, Columns.of(layout, every=False)))
-    mean, quantiles, rows = table[..., 0], np.empty((len(leads), 0, len(published))), list(sites)
-    if rows:
-        quantiles = tracer.at(Selection(leads, Columns.of(layout, every=True), np.array(rows)))[0][..., 1 + published]
-    if tracer.totals is not None:
-        total = tracer.totals.at(leads, from_table(table, tracer.blind), presence, counted.shares, occasion.day)
-        mean, quantiles = np.hstack([mean, total[0]]), np.hstack([quantiles, total[1][..., published]])
-        rows.append(layout.n_sites)
-    guided = np.zeros(len(leads), np.bool_) if presence is None else (presence[:, counted.sites, 0] == 1).all(1)
-    mean, quantiles = mean * counted.units, quantiles * counted.units[rows, None]
+def trace(tracer: Tracer, published: Ints, sites: Sequence[int]) -> Trajectory:
+    units, rows = tracer.occasion.counted.sums.units, [*sites, *range(tracer.layout.n_sites, tracer.n_rows)]
+    (mean, quantiles), guided = _possible_at(tracer, np.arange(1, tracer.leads.reach + 1))
+    quantiles = quantiles[:, rows][..., published] * units[rows, None]
+    return Trajectory((mean * units).T, quantiles.swapaxes(0, 1), guided)
+
+
+def over_periods(tracer: Tracer, edges: Ints, rows: Ints, levels: Floats, *, possible: bool) -> Periods:
+    """The mean over each period of the means, and of the quantiles, of its pieces."""
+    layout, (origin, _, counted), plant = tracer.layout, tracer.occasion, None if possible else tracer.plant
+    pieces = Pieces(edges[:-1], edges[1:], layout.step_seconds, plant.restrictions if plant else ())
+    leads = pieces.steps - origin
+    if leads[0] < 1 or leads[-1] > tracer.leads.reach:
+        raise ValueError("the periods must begin after the origin's step, and end within the reach")
+    spread, guided = _possible_at(tracer, leads)
+    if plant is None:
+        table = Mixed(*spread, np.zeros(spread.mean.shape), np.full(spread.mean.shape, layout.top))
+    else:
+        wanted = np.arange(tracer.n_rows) >= layout.n_sites
+        wanted[[*rows, *(site for _, site in counted.single), counted.sums.meter]] = True
+        table = plant.mix(spread, leads, pieces.starts, counted.sums, wanted)
+        counted.copy_single_sites(table)
+    mean, quantiles, stop_chance, ceiling = (pieces.mean(values.take(rows, 1)).swapaxes(0, 1) for values in table)
+    units = counted.sums.units[rows, None]
+    quantiles = quantiles @ _between_levels(layout.quantile_levels.tobytes(), levels.tobytes())
+    allowed, weather = pieces.mean(spread.mean.take(rows, 1)).T, pieces.mean(guided.astype(np.float64))
+    return Periods(mean * units, quantiles * units[..., None], stop_chance, ceiling * units, allowed * units, weather)
+
+
+def _possible_at(tracer: Tracer, leads: Ints) -> tuple[Spread, Bools]:
+    """For ascending `leads`, with whether weather guided every counted site."""
+    (_, day, counted), (worked_out, positions) = tracer.occasion, _worked_out(tracer, leads)
+    table, presence = tracer.at(worked_out)
+    sites = from_table(table, tracer.blind)
+    sums = [
+        one.at(worked_out, sites, presence, shares, day)
+        for one, shares in zip(tracer.totals, counted.sums.shares, strict=True)
+    ]
+    mean = np.concatenate([sites.mean, *(mean for mean, _ in sums)], 1)
+    quantiles = np.concatenate([sites.quantiles, *(quantiles for _, quantiles in sums)], 1)
+    guided = np.zeros(len(worked_out), np.bool_)
+    if presence is not None:
+        guided = (presence[:, counted.members[0] if sums else slice(None), 0] == 1).all(1)
     if positions is not None:
         mean, quantiles = resample(mean, positions), resample(quantiles, positions)
         guided = guided[np.floor(positions).astype(np.int64)] & guided[np.ceil(positions).astype(np.int64)]
-    return Trajectory(mean.T, quantiles.swapaxes(0, 1), guided)
+    counted.copy_single_sites(spread := Spread(mean, quantiles))
+    return spread, guided
 
 
-def _worked_out(tracer: Tracer, origin: int) -> tuple[Ints, Floats | None]:
+def _worked_out(tracer: Tracer, wanted: Ints) -> tuple[Ints, Floats | None]:
     """A large farm leaves out the leads at which the forecast is all but straight: between hours, after the first.
 
     Far ahead and without weather, it follows a climate that is straight for three hours. Returns the leads, and
-    where every lead lies among them unless they are all there.
+    where each `wanted` one lies among them unless they are the same.
     """
     leads, hour = tracer.leads, tracer.leads.hours.stride
-    if tracer.layout.n_sites * leads.reach <= _MOST_ROWS:
-        return np.arange(1, leads.reach + 1), None
+    if tracer.layout.n_sites * len(wanted) <= _MOST_ROWS:
+        return wanted, None
     kept = (*leads.horizons.tolist(), *leads.anchors.tolist(), leads.reach)
-    return _thinned(kept, hour, (origin + 1) % (3 * hour), tracer.candidates.far is not None)
+    thinned, positions = _thinned(
+        kept, hour, (tracer.occasion.step + 1) % (3 * hour), tracer.candidates.far is not None
+    )
+    return thinned, positions[wanted - 1]
+
+
+@lru_cache(maxsize=16)
+def _between_levels(known_bytes: bytes, wanted_bytes: bytes) -> Floats:
+    """The matrix that gives quantiles at other levels: linear in the log-odds, and flat beyond the last."""
+    known, wanted = logit(np.frombuffer(known_bytes)), logit(np.frombuffer(wanted_bytes))
+    return np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
 
 
 @lru_cache(maxsize=256)

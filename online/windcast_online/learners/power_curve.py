@@ -9,14 +9,14 @@ from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.curves import Curve, Curves, nudge, value_at
 from windcast_online.core.settings import Layout
-from windcast_online.core.signals import OFF_CURVE, SPARSE, SPEED
+from windcast_online.core.signals import CURTAILED, OFF_CURVE, SPARSE, SPEED, Screened
 from windcast_online.core.state import Stateful
 
 _SPACING = 0.5  # m/s
 _SPEEDS = np.arange(0, 35.1, _SPACING)
 _CUT_IN, _RATED = 3, 12  # m/s, of a typical turbine
 _MEMORY, _PRIOR_VISITS = 300, 0.5  # visits to a knot
-_PRIOR_VARIANCE = 0.04
+PRIOR_VARIANCE = 0.04
 _MAX_SIGMAS = 3
 _MIN_SIGMA = 0.02  # Spares the flat ends of the curve, where σ is next to nothing.
 _OUTLIER_WEIGHT = 0.05
@@ -40,23 +40,24 @@ def typical_curve(speed: Floats, is_power: bool) -> Floats:
 class PowerCurve(Stateful):
     """Flags a point that is 3σ off the curve, or that DBSCAN on a grid of the recent points would call noise.
 
-    A flagged point still teaches a little and still fills its cell, so a storm or a lasting change is learned.
+    A flagged point still teaches a little and still fills its cell, so a lasting change is learned.
     """
 
     _learned = ("mean", "variance", "_cells", "_points", "_steps")
 
-    def __init__(self, layout: Layout, readings: Floats, power: Floats, flags: Bytes) -> None:
-        """Of each step's `readings` (site, signal), and each site's `power` as a share of capacity."""
+    def __init__(self, layout: Layout, screened: Screened) -> None:
+        """It checks each step's outcomes, unless a cap held them, and learns from the sites that were running."""
         sites, self._cleaning = layout.n_sites, layout.settings.cleaning
-        prior_mean, prior_variance = typical_curve(_SPEEDS, layout.is_power), np.full(len(_SPEEDS), _PRIOR_VARIANCE)
+        prior_mean, prior_variance = typical_curve(_SPEEDS, layout.is_power), np.full(len(_SPEEDS), PRIOR_VARIANCE)
         self.mean = Curves(sites, prior_mean, _SPACING, memory=_MEMORY, trust=_PRIOR_VISITS)
         self.variance = Curves(sites, prior_variance, _SPACING, memory=_MEMORY, trust=_PRIOR_VISITS)
         self._cells = np.zeros((sites, len(_SPEEDS) + 2 * _MARGIN, _POWER_CELLS + 1 + 2 * _MARGIN))
         self._points = np.zeros(sites)
         self._fade = layout.settings.forgetting() ** _FADE_EVERY
         self._steps = 0
-        arrays = readings, power, (self.mean.parts, self.variance.parts), (self._cells, self._points), flags
-        self._flag_outliers, self._learn = bind(_flag_outliers, *arrays), bind(_learn, *arrays)
+        arrays = (self.mean.parts, self.variance.parts), (self._cells, self._points), screened.flags
+        self._flag_outliers = bind(_flag_outliers, screened.readings, screened.outcome, *arrays)
+        self._learn = bind(_learn, screened.readings, screened.running, *arrays)
 
     def update(self, learn: bool) -> None:
         """Add to the flags of the sites that have both wind speed and power, and with `learn`, learn from them."""
@@ -112,7 +113,7 @@ def _flag_outliers(
     for site in range(len(power)):
         speed = readings[site, SPEED]
         error = power[site] - value_at(mean, site, speed)
-        if not math.isfinite(error):
+        if flags[site] & CURTAILED or not math.isfinite(error):
             continue
         i, j = _cell_of(speed, power[site])
         min_pts = max(_MIN_PTS, _MIN_PTS_SHARE * points[site])

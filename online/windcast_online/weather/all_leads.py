@@ -7,7 +7,7 @@ import numpy as np
 from windcast_online.core.arrays import Floats, Ints
 from windcast_online.core.settings import Layout
 from windcast_online.core.state import Stateful
-from windcast_online.weather.blend import Blend, Columns, resample
+from windcast_online.weather.blend import Blend, resample
 from windcast_online.weather.climate import Climate
 from windcast_online.weather.hours import Hours
 from windcast_online.weather.leads import positions_among
@@ -29,18 +29,6 @@ class Candidates(NamedTuple):
     far: WeatherForecast | None
 
 
-class Selection(NamedTuple):
-    """The part of a forecast that is wanted."""
-
-    leads: Ints
-    columns: Columns
-    sites: Ints | None = None
-
-    def of(self, table: Floats) -> Floats:
-        table = table if self.sites is None else table.take(self.sites, 1)
-        return table if table.shape[2] in (1, len(self.columns.chosen)) else table.take(self.columns.chosen, 2)
-
-
 class WithoutWeather(Stateful):
     """The blind model, interpolated between its anchors. Beyond the last, it relaxes to the climate."""
 
@@ -59,25 +47,24 @@ class WithoutWeather(Stateful):
             self._climate.learn(index, outcome)
             self._blend.learn(index, outcome)
 
-    def keep(self, candidates: Candidates, columns: Columns) -> None:
+    def keep(self, candidates: Candidates) -> None:
         if self._climate and self._blend:
-            wanted = Selection(self._knots, columns)
-            members, blended = self._members(self._climate, candidates, wanted), self.at(candidates, wanted)
+            members, blended = self._members(self._climate, candidates, self._knots), self.at(candidates, self._knots)
             blended[0] = np.nan  # At its last anchor the blind model stands as it is.
             self._blend.keep(candidates.step, members, blended)
 
-    def at(self, candidates: Candidates, wanted: Selection) -> Floats:
-        if not (self._climate and self._blend) or wanted.leads.max() <= self._knots[0]:
-            return self._short_range(candidates, wanted)
-        members = self._members(self._climate, candidates, wanted)
-        return self._blend.mix(members, positions_among(self._knots, wanted.leads), wanted.columns)
+    def at(self, candidates: Candidates, leads: Ints) -> Floats:
+        if not (self._climate and self._blend) or leads.max() <= self._knots[0]:
+            return self._short_range(candidates, leads)
+        members = self._members(self._climate, candidates, leads)
+        return self._blend.mix(members, positions_among(self._knots, leads))
 
-    def _short_range(self, candidates: Candidates, wanted: Selection) -> Floats:
-        return resample(wanted.of(candidates.blind), positions_among(self._anchors, wanted.leads))
+    def _short_range(self, candidates: Candidates, leads: Ints) -> Floats:
+        return resample(candidates.blind, positions_among(self._anchors, leads))
 
-    def _members(self, climate: Climate, candidates: Candidates, wanted: Selection) -> tuple[Floats, ...]:
-        usual = resample(wanted.of(climate.table), climate.positions(candidates.step, wanted.leads))
-        return self._short_range(candidates, wanted), usual
+    def _members(self, climate: Climate, candidates: Candidates, leads: Ints) -> tuple[Floats, ...]:
+        usual = resample(climate.table, climate.positions(candidates.step, leads))
+        return self._short_range(candidates, leads), usual
 
 
 class WithWeather(Stateful):
@@ -99,19 +86,19 @@ class WithWeather(Stateful):
         self._blend.learn(index, outcome)
 
     def at(
-        self, candidates: Candidates, far: WeatherForecast, wanted: Selection, plain: Floats, *, keep: bool = False
+        self, candidates: Candidates, far: WeatherForecast, leads: Ints, plain: Floats, *, keep: bool = False
     ) -> tuple[Floats, Floats]:
         """The forecast, given the `plain` one without weather; and by (lead, site, 1) how far weather is present.
 
         To `keep` it, the leads must start with the knots.
         """
-        table, positions = wanted.of(far.table), self._hours.positions(candidates.step, wanted.leads)
-        of_weather, presence = resample(table, positions), resample(wanted.of(far.presence), positions)
+        table, positions = far.table, self._hours.positions(candidates.step, leads)
+        of_weather, presence = resample(table, positions), resample(far.presence, positions)
         at_anchors = resample(table[..., :1].copy(), self._hours.positions(candidates.step, self._anchors))
-        guided = resample(wanted.of(candidates.guided) - at_anchors, positions_among(self._anchors, wanted.leads))
+        guided = resample(candidates.guided - at_anchors, positions_among(self._anchors, leads))
         guided += of_weather[..., :1]
         members = guided, plain, of_weather
-        blended = self._blend.mix(members, positions_among(self._knots, wanted.leads), wanted.columns)
+        blended = self._blend.mix(members, positions_among(self._knots, leads))
         if keep:
             knots = slice(len(self._knots))
             scored = np.where(presence[knots] == 1, blended[knots], np.nan)

@@ -18,23 +18,6 @@ _OFFSET_RATE, _LARGEST_OFFSET = 0.001, 0.25  # in widths of the 90% interval
 _OF_MEAN, _OF_QUANTILES = range(2)
 
 
-class Columns(NamedTuple):
-    """Some columns of a table of forecasts, which has the mean and then each quantile. They start with the mean's."""
-
-    chosen: Ints
-    low: int
-    """Where among them the 90% interval starts..."""
-    high: int
-    """...and ends."""
-
-    @classmethod
-    def of(cls, layout: Layout, *, every: bool) -> "Columns":
-        low, high = (1 + np.searchsorted(layout.quantile_levels, [0.05, 0.95])).tolist()
-        return (
-            cls(np.arange(1 + len(layout.quantile_levels)), low, high) if every else cls(np.array([0, low, high]), 1, 2)
-        )
-
-
 class _Rules(NamedTuple):
     levels: Floats
     low: int
@@ -56,7 +39,8 @@ class Blend(Stateful):
     def __init__(self, layout: Layout, knots: Ints, stride: int, prior: Floats) -> None:
         """`stride` is the steps per hour, and `prior` has the first weights by (knot, member)."""
         self._knots, self._stride, self._top = knots, stride, layout.top
-        (_, low, high), columns = Columns.of(layout, every=True), 1 + len(layout.quantile_levels)
+        columns = 1 + len(layout.quantile_levels)
+        low, high = (1 + np.searchsorted(layout.quantile_levels, [0.05, 0.95])).tolist()
         self._rules = _Rules(
             layout.quantile_levels, low, high, layout.top, _OFFSET_RATE * layout.settings.recalibration
         )
@@ -68,16 +52,13 @@ class Blend(Stateful):
         self._kept = np.zeros((self._sizes.sum(), prior.shape[1] + 1, layout.n_sites, columns), np.float32)
         self._origins = np.full(len(self._kept), NEVER)
 
-    def mix(self, members: tuple[Floats, ...], positions: Floats, columns: Columns) -> Floats:
+    def mix(self, members: tuple[Floats, ...], positions: Floats) -> Floats:
         """Blend tables of (lead, site, column), whose leads lie at `positions` among the knots."""
-        weights, offsets = (
-            resample(self._weights, positions),
-            resample(self._offsets.take(columns.chosen, 2), positions),
-        )
+        weights, offsets = resample(self._weights, positions), resample(self._offsets, positions)
         blended = np.zeros(members[0].shape)
         for number, member in enumerate(members):
             _add(member, weights, number, self._top, blended)
-        _recalibrate(blended, offsets, columns.low, columns.high, self._top)
+        _recalibrate(blended, offsets, self._rules.low, self._rules.high, self._top)
         return blended
 
     def keep(self, index: int, members: tuple[Floats, ...], blended: Floats) -> None:

@@ -14,7 +14,7 @@ from windcast_online.learners.replay import LONGEST_DAYS, Replay
 from windcast_online.learners.ridge import RidgeBank
 from windcast_online.weather.hours import CONTEXT, NEVER, Hours
 from windcast_online.weather.inputs import MappingInputs
-from windcast_online.weather.sources import DISAGREEMENT, VALUE
+from windcast_online.weather.sources import DISAGREEMENT, VALUE, WIND
 
 _HEAD_LEVELS = np.array([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
 _PENALTY, _HALF_LIFE_HOURS = 300.0, 6000.0
@@ -35,6 +35,8 @@ class WeatherForecast(NamedTuple):
     """(hour, site, 1): 1 within an hour of any weather, and fading to 0 within half a day beyond."""
     correction: Floats
     """(hour, site): the mean less the consensus."""
+    wind: Floats
+    """(hour, site): the consensus wind speed, or NaN in an hour without any."""
 
 
 class WeatherMapping(Stateful):
@@ -73,6 +75,7 @@ class WeatherMapping(Stateful):
         consensus, distance = _fill_gaps(consensus)
         distance = distance[:, CONTEXT:-CONTEXT]
         value, disagreement = consensus[[VALUE, DISAGREEMENT], :, CONTEXT:-CONTEXT]
+        wind = np.where(distance <= 1, consensus[WIND, :, CONTEXT:-CONTEXT], np.nan)
         inputs = self._inputs.describe(hour, consensus)
         base = np.clip(value + self._ridge.predict(inputs, np.zeros(value.shape)), 0.0, self._top)
         usual = 0.05**2 + 0.16 * base * (1 - base) if self._is_power else (0.05 + 0.15 * base) ** 2
@@ -87,7 +90,7 @@ class WeatherMapping(Stateful):
         if not np.isfinite(table).all():
             raise FloatingPointError("the forecast from the weather is not finite")
         table = np.ascontiguousarray(table.swapaxes(0, 1).clip(0.0, self._top))
-        return WeatherForecast(table, presence.T[..., None].copy(), table[..., 0] - value.T)
+        return WeatherForecast(table, presence.T[..., None].copy(), table[..., 0] - value.T, wind.T.copy())
 
     def learn(self, hour: int, outcome: Floats) -> None:
         place = hour % len(self._targets)

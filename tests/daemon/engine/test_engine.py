@@ -58,7 +58,7 @@ def test_rows_follow_the_series_of_a_mixed_farm():
     forecasts = engine.advance(Step(600, values))
     rows = [series for row, series in enumerate(farm_series(config_of())) if forecasts.issued[row]]
     assert [series.site for series in rows if series.signal == "possible_power"] == ["b", "total"]
-    assert forecasts.quantiles[1].max() == 900
+    assert forecasts.quantiles[1, 0, -2] == 900
 
 
 @pytest.mark.system

@@ -85,12 +85,12 @@ def test_a_daily_schedule_weighs_the_provider_by_the_inverse_of_its_errors_varia
     learner, random = ProviderWeight(), np.random.default_rng(0)
     for _ in range(200):
         own, provider = random.normal(1000, [[own_error], [their_error]], (2, 24))
-        point = own + learner.shift(own, provider, day.ceiling, day.capacity)
+        point = own + learner.shift(own, provider, day.capacity)
         learner.learn(day._replace(point=point, provider=provider, actual=np.full(24, 1000.0)))
     assert learner.weight == pytest.approx(own_error**2 / (own_error**2 + their_error**2), abs=0.04)
-    assert not learner.shift(own, provider, day.ceiling / 2, day.capacity).any()
-    assert not learner.shift(own, provider / 1000, day.ceiling, day.capacity).any()
-    assert not ProviderWeight().shift(own, provider, day.ceiling, day.capacity).any()
+    assert not learner.shift(own, provider * np.nan, day.capacity).any()
+    assert not learner.shift(own, provider / 1000, day.capacity).any()
+    assert not ProviderWeight().shift(own, provider, day.capacity).any()
 
 
 def test_a_desk_learns_from_its_days_and_carries_on_from_its_state():

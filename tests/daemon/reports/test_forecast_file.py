@@ -9,11 +9,13 @@ from tests.support.forecasts import mixed_farm, random_forecasts
 from windcast.core.errors import InputError, WindcastError
 from windcast.core.times import iso_time
 from windcast.engine import blocks
-from windcast.engine.forecasts import STATUSES, farm_series
+from windcast.engine.forecasts import STATES, STATUSES, farm_series
 from windcast.reports.destination import refuse_overwriting, writing
 from windcast.reports.forecast_file import ForecastWriter, quantile_column
 
-HEADER = "origin,time,site,signal,horizon,point,q05,q10,q25,q50,q75,q90,q95,ramp_up,ramp_down,status,shift"
+HEADER = (
+    "origin,time,site,signal,horizon,point,q05,q10,q25,q50,q75,q90,q95,ramp_up,ramp_down,status,shift,state,stop_chance"
+)
 
 
 def write(path, config, forecasts):
@@ -25,7 +27,7 @@ def write(path, config, forecasts):
 def read(path):
     header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
     assert ",".join(header) == HEADER
-    return [[*row[:5], *(float(cell) if cell else None for cell in row[5:-2]), *row[-2:]] for row in rows]
+    return [[*row[:5], *(float(cell) if cell else None for cell in row[5:-4] + row[-1:]), *row[-4:-1]] for row in rows]
 
 
 def expected_rows(config, forecasts):
@@ -38,11 +40,17 @@ def expected_rows(config, forecasts):
         for row, (site, signal, *_) in enumerate(series):
             if one.issued[row] and (site, signal.removeprefix("possible_")) in measured:
                 for column, horizon in enumerate(config.farm.horizons):
-                    numbers = [one.point[row, column], *one.quantiles[row, column], *one.ramps[row, column]]
+                    numbers = [
+                        one.point[row, column],
+                        *one.quantiles[row, column],
+                        *one.ramps[row, column],
+                        one.stop_chance[row, column],
+                    ]
                     yield [
                         *(iso_time(one.origin), iso_time(one.origin + 600 * horizon), site, signal, str(horizon)),
                         *(None if np.isnan(number) else number for number in numbers),
                         *(STATUSES[one.status[row]], "day" if one.day else "night"),
+                        "" if np.isnan(one.state_since[row]) else STATES[one.state[row]],
                     ]
 
 
@@ -59,9 +67,11 @@ def test_every_row_reads_back_exactly(tmp_path, monkeypatch, name):
 def test_unusual_numbers_read_back_exactly(tmp_path, value):
     config = mixed_farm()
     one = next(random_forecasts(config, 1))
-    one = one._replace(**{name: np.full_like(getattr(one, name), value) for name in ("point", "quantiles", "ramps")})
+    one = one._replace(
+        **{name: np.full_like(getattr(one, name), value) for name in ("point", "quantiles", "ramps", "stop_chance")}
+    )
     write(tmp_path / "out.csv", config, [one])
-    assert {number for row in read(tmp_path / "out.csv") for number in row[5:-2]} == {value}
+    assert {number for row in read(tmp_path / "out.csv") for number in row[5:-3]} == {value}
 
 
 def test_a_name_does_not_run_as_a_formula(tmp_path):

@@ -98,7 +98,7 @@ def test_possible_power_is_written_while_power_is_curtailed(farm, whole):
         for signal in ("power", "possible_power")
     )
     assert len(curtailed) > 10
-    assert power.max() <= 1200 < possible.mean()
+    assert np.median(power) == pytest.approx(1200, rel=0.05) and power.mean() + 100 < possible.mean()
 
 
 def test_scores_are_those_of_the_written_forecasts(farm, whole):

@@ -299,7 +299,7 @@ def test_a_limit_that_changes_within_a_step_holds_as_it_ended(tmp_path, before, 
     ]
     *_, last = straight_through(config, readings).values()
     assert last.flags[0] >> FLAGS.index("curtailed") & 1
-    assert last.quantiles[0].max() == 0 if after == 0 else last.quantiles[0, 0, -1] > 600
+    assert last.quantiles[0, 0, :-1].max() == 0 if after == 0 else last.quantiles[0, 0, -1] > 600
 
 
 @pytest.mark.parametrize("sites", [2, 3])

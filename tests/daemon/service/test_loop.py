@@ -190,8 +190,8 @@ def test_a_step_that_breaks_the_engine_is_skipped_and_costs_no_other(tmp_path, m
     engine.add_weather(weather)
     expected = {step.start: engine.advance(step) for step in steps_from(config, readings) if step.start != poison}
 
-    def fragile(engine, step, counted):
-        forecasts = advance(engine, step, counted)
+    def fragile(engine, step, *arguments):
+        forecasts = advance(engine, step, *arguments)
         return 1 / 0 if step.start == poison else forecasts
 
     monkeypatch.setattr("windcast.service.durable_model._CHECKPOINT_EVENTS", 20)

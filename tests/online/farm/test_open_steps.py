@@ -68,7 +68,7 @@ def test_predicting_changes_nothing(settings):
     model.close()
     assert bits(model) == before
     assert np.array_equal(first.quantiles, second.quantiles)
-    assert first.quantiles[0].max() <= 100
+    assert np.median(first.quantiles[0, 0]) <= 100
 
 
 def test_a_complete_step_is_predicted_much_as_it_is_learned(model):

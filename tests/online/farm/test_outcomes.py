@@ -45,12 +45,12 @@ def test_a_site_that_never_reported_has_no_age():
         ({POWER: CAPACITY, SPEED: 14}, 6),
         ({POWER: 700}, 18),
         ({POWER: 700, SPEED: np.nan}, 18),
-        ({POWER: 0, SPEED: 0}, 72),
+        ({POWER: 0, SPEED: 0}, None),
         ({POWER: 0}, None),
         ({SPEED: 7.5}, None),
         ({POWER: 700, LIMIT: 700}, None),
     ],
-    ids=["logger", "logger at rated", "power", "power only", "logger at zero", "stop", "anemometer", "set point"],
+    ids=["logger", "logger at rated", "power", "power only", "outage or logger", "stop", "anemometer", "set point"],
 )
 def test_a_stuck_sensor_is_no_outcome(model, stuck, after):
     values = VALUES[WARM : WARM + 100].copy()
@@ -85,7 +85,7 @@ def test_a_step_in_which_a_limit_changed_is_curtailed_and_the_last_limit_holds(m
     values[:, 0, POWER] *= [1, 1, 0.5, 0, 0.2, 1]
     forecasts = run(model, values, WARM)
     assert (field(forecasts, "flags")[:, 0] & CURTAILED > 0).tolist() == [False, False, True, True, True, False]
-    assert not forecasts[2].quantiles[0].any()
+    assert not forecasts[2].quantiles[0, 0].any()
     assert forecasts[4].point[0, 0] == pytest.approx(1660, abs=0.15 * CAPACITY)
     assert forecasts[4].outcome[0] == pytest.approx(values[4, 0, POWER])
     assert np.isnan(forecasts[4].possible.outcome[0])

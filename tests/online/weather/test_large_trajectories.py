@@ -19,6 +19,6 @@ def test_the_leads_that_a_large_farm_interpolates_are_near_those_worked_out(monk
     quick = model.trajectory(forecast, [1])
     assert 0 < np.abs(quick.point - exact.point)[:2].max() < 0.02 * CAPACITY
     assert np.abs(quick.quantiles - exact.quantiles).mean() < 0.002 * CAPACITY
-    assert quick.point[:, [0, 5, 19]] == pytest.approx(forecast.point)
+    assert quick.point[:, [0, 5, 19]] == pytest.approx(forecast.point / (1 - forecast.stop_chance))
     assert quick.weather.tolist() == exact.weather.tolist()
     assert exact.weather.any() == with_weather

@@ -8,7 +8,7 @@ from tests.support.winds import CAPACITY, SPEED
 from windcast_online import SOURCE_SIGNALS, Settings
 from windcast_online.core.settings import Layout
 from windcast_online.farm.as_published import PublishedRanges
-from windcast_online.weather.blend import Blend, Columns
+from windcast_online.weather.blend import Blend
 from windcast_online.weather.climate import Climate
 from windcast_online.weather.hours import CONTEXT, Hours
 from windcast_online.weather.leads import MOST_ANCHORS, Leads
@@ -85,13 +85,13 @@ def test_a_ninth_source_takes_the_slot_of_the_one_that_left_first(alone):
 
 def test_a_blend_finds_the_best_weights_and_calibrates():
     rng, sites = np.random.default_rng(0), 20
-    blend, columns = Blend(layout(sites), np.array([1]), 1, np.array([[0.2, 0.8]])), Columns.of(layout(), every=True)
+    blend = Blend(layout(sites), np.array([1]), 1, np.array([[0.2, 0.8]]))
     below = []
     for step in range(1500):
         outcome = rng.uniform(0.4, 0.6, sites)
         means = outcome + rng.normal(size=(2, sites)) * [[0.03], [0.06]]
         members = tuple(mean[None, :, None] + 0.02 * np.append(0, norm.ppf(LEVELS)) for mean in means)
-        blended = blend.mix(members, np.zeros(1), columns)
+        blended = blend.mix(members, np.zeros(1))
         blend.keep(step, members, blended)
         blend.learn(step + 1, outcome)
         below.append(outcome[:, None] < blended[0, :, 1:])

@@ -1,21 +1,21 @@
-"""Periods cut wherever a step or a plan begins or ends, so that each piece has one forecast and one cap."""
+"""Periods cut wherever a step or a restriction begins or ends, so that each piece has one forecast and one cap."""
 
 from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from windcast.core.records import Plan
-from windcast_online.host import Floats, Ints
+from windcast_online.core.arrays import Floats, Ints
+from windcast_online.plant.description import Restriction
 
 
 class Pieces:
     """The periods ascend and do not overlap. There may be gaps between them, as between horizons."""
 
-    def __init__(self, starts: Ints, ends: Ints, step_seconds: int, plans: Sequence[Plan] = ()) -> None:
+    def __init__(self, starts: Ints, ends: Ints, step_seconds: int, cut_by: Sequence[Restriction] = ()) -> None:
         first, last = int(starts[0]), int(ends[-1])
         step, zero = first // step_seconds, first - first % step_seconds
-        changes = tuple(time - zero for plan in plans for time in (plan.start, plan.end) if first < time < last)
+        changes = tuple(time - zero for one in cut_by for time in (one.start, one.end) if first < time < last)
         cuts, self.periods, steps, self._shares, self._firsts = _cut(
             (starts - zero).tobytes(), (ends - zero).tobytes(), step_seconds, changes
         )
@@ -23,9 +23,11 @@ class Pieces:
         self.steps: Ints = steps + step
         """The number of each piece's step."""
 
-    def mean(self, values: Floats, axis: int = 0) -> Floats:
-        """From a value for each piece along this axis to the mean over each period."""
-        return np.add.reduceat(values * self._shares.reshape(-1, *[1] * (values.ndim - axis - 1)), self._firsts, axis)
+    def mean(self, values: Floats) -> Floats:
+        """From a value for each piece, along the first axis, to the mean over each period."""
+        if len(self._firsts) == len(values):
+            return values
+        return np.add.reduceat(values * self._shares.reshape(-1, *[1] * (values.ndim - 1)), self._firsts)
 
 
 @lru_cache(maxsize=64)
