@@ -18,7 +18,7 @@ _FIRST_ROWS = 3
 
 def telemetry_as_text(config: Config, telemetry: TelemetryFiles) -> str:
     """For each site the span, the step, the range of power and wind, and the first rows."""
-    count, head = len(config.sites), telemetry.loaded.overview.head
+    count, head = len(config.sites), telemetry.overview.head
     records, steps, firsts = np.zeros(count, dtype=int), dict[int, float](), dict[int, list[list[str]]]()
     lows, highs = np.full((3, count), np.inf), np.full((3, count), -np.inf)
     signals = [signal for signal in INPUTS if signal in (head.dtype.names or ()) and INPUTS[signal].code >= 0]

@@ -2,7 +2,6 @@
 
 import re
 from datetime import timezone, tzinfo
-from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from windcast.config import Config
@@ -22,33 +21,21 @@ _ZONE_IN_TEXT = re.compile(
 _LIKE_A_ZONE = re.compile(r"\(([A-Z]{2,3}T(?:/[A-Z]{2,3}T)?|[A-Z][a-z]+/[A-Z][A-Za-z_/]+)\)")
 
 
-class DateOrders(NamedTuple):
-    orders: list[str | None]
-    """For each table. None if its dates need none."""
-    proven: bool = True
-
-
-def date_orders(frames: list[Frame], settings: FilesConfig, notes: Notes) -> DateOrders:
-    """A file of one day may lean on the others."""
+def settle_date_orders(frames: list[Frame], settings: FilesConfig, notes: Notes) -> bool:
+    """Gives each table its order, and says whether the dates prove it. A file of one day may lean on the others."""
     if settings.date_order or settings.time_format:
-        return DateOrders([settings.date_order] * len(frames))
-    own = [_dates_of(frame) for frame in frames]
-    pooled = DateEvidence()
+        return True
+    own, pooled = [dates_of(frame, False) for frame in frames], DateEvidence()
     for evidence in own:
         pooled.join(evidence)
     shared = pooled.order()
-    orders: list[str | None] = []
     for frame, evidence in zip(frames, own, strict=True):
-        order = (evidence.order() if evidence.proven else shared or evidence.order()) if evidence.dates else None
-        if evidence.dates and not evidence.proven and (stated := _order_in_heading(frame)):
-            orders.append(stated)
-            continue
-        if evidence.dates and order is None:
-            raise evidence.doubt()
-        if order and not (evidence.proven or pooled.proven):
-            notes.say(frame.table.label, f"dates are read {ORDER_NAMES[order]}, which fits best (files.date_order)")
-        orders.append(order)
-    return DateOrders(orders, pooled.proven)
+        if evidence.dates:
+            stated = evidence.order() if evidence.proven else _order_in_heading(frame)
+            frame.date_order = order = stated or shared or evidence.required_order()
+            if not (stated or pooled.proven):
+                notes.say(frame.label, f"dates are read {ORDER_NAMES[order]}, which fits best (files.date_order)")
+    return pooled.proven
 
 
 def _order_in_heading(frame: Frame) -> str | None:
@@ -58,7 +45,8 @@ def _order_in_heading(frame: Frame) -> str | None:
     return next((order for order in ORDER_NAMES if parts and tuple(order) == parts.groups()), None)
 
 
-def _dates_of(frame: Frame) -> DateEvidence:
+def dates_of(frame: Frame, search: bool) -> DateEvidence:
+    """`search` is for a table that begins with plain dates and goes on with others, as joined or edited files do."""
     evidence = DateEvidence()
     times = frame.clocks.values()
     for block in frame.table.scan([at for time in times for at in time.columns]):
@@ -66,20 +54,9 @@ def _dates_of(frame: Frame) -> DateEvidence:
             stamps = dict(zip(reversed(time.stamps(block)), reversed(block.lines), strict=True))
             unclear = {line: stamp for stamp, line in reversed(stamps.items()) if not stamp[:4].isdigit()}
             evidence.add(frame.table.label, unclear, unclear.values())
-        if not evidence.dates or len(evidence.dates) >= _ENOUGH_DATES:
+        if not (evidence.dates or search) or len(evidence.dates) >= _ENOUGH_DATES:
             break
     return evidence
-
-
-def late_date_order(frame: Frame, line: int, stamp: str) -> str:
-    """The order for a table that begins with plain dates and goes on with others, as joined or edited files do."""
-    evidence = DateEvidence()
-    evidence.add(frame.table.label, [line], [stamp])
-    for block in frame.table.scan(frame.time.columns):
-        evidence.add(frame.table.label, block.lines, frame.time.stamps(block))
-    if (order := evidence.order()) is None:
-        raise evidence.doubt()
-    return order
 
 
 def decimal_marks(table: Table, columns: list[int], others: list[int], settings: FilesConfig) -> dict[int, str]:

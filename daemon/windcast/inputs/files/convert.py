@@ -10,9 +10,8 @@ from windcast.config import Config
 from windcast.core.errors import InputError
 from windcast.core.signals import INPUTS, QUANTITY
 from windcast.core.units import POWER_UNITS, conversion
-from windcast.inputs.files.columns.plan import TablePlan
-from windcast.inputs.files.columns.series import SiteColumns
-from windcast.inputs.files.columns.signals import ColumnChoice
+from windcast.inputs.files.columns.layout import Frame
+from windcast.inputs.files.columns.signals import ColumnChoice, SiteColumns
 from windcast.inputs.files.notes import Notes, quoted
 from windcast.inputs.files.numbers import ALWAYS_MISSING, LOGGER_CODES
 from windcast.inputs.files.placing import Rows, rows_at
@@ -24,38 +23,32 @@ _RUBBISH = 1e12
 
 
 class Converter:
-    def __init__(
-        self, plan: TablePlan, kind: np.dtype[np.void], reader: RowReader, config: Config, notes: Notes
-    ) -> None:
-        self._plan, self._kind, self._config, self._notes = plan, kind, config, notes
+    def __init__(self, frame: Frame, kind: np.dtype[np.void], reader: RowReader, config: Config, notes: Notes) -> None:
+        self._frame, self._kind, self._config, self._notes = frame, kind, config, notes
         # The table's first rows by time show its interval even if it is unsorted.
-        self._earliest, self._sources = cache(reader.earliest), reader.sources
-        self._weather = "issued" in (kind.names or ())
+        self._reader, self._earliest, self._sources = reader, cache(reader.earliest), reader.sources
         capacities = [site.capacity or np.nan for site in config.sites]
         # The last is the whole farm's.
         self._capacities = np.array([*capacities, np.nansum(capacities) or np.nan])
         self._missing = [*ALWAYS_MISSING, *(code for code in config.files.missing if not isinstance(code, str))]
         self._intervals: dict[int, float] = {}
 
-    def records(self, rows: Rows) -> Iterator[Records]:
-        for series in self._plan.series:
-            if self._plan.frame.tag is None:
-                yield self._records(rows, series)
-            else:
-                for signal, choice in series.choices.items():
-                    yield self._records(self._rows_of(choice, rows), series._replace(choices={signal: choice}))
+    def records(self) -> Iterator[Records]:
+        parts = self._frame.series
+        if self._frame.tag is not None:  # A row then has one signal.
+            parts = [one._replace(choices={signal: one.choices[signal]}) for one in parts for signal in one.choices]
+        for rows in self._reader.read():
+            found = (self._records(self._rows_of(next(iter(one.choices.values())), rows), one) for one in parts)
+            yield from filter(len, found)
 
     def _rows_of(self, choice: ColumnChoice, rows: Rows) -> Rows:
-        return rows if self._plan.frame.tag is None else rows_at(rows, rows["tag"] == choice.candidate.place)
-
-    def _cells(self, choice: ColumnChoice, rows: Rows) -> NDArray[np.float64]:
-        return rows[choice.candidate.place if self._plan.frame.value is None else self._plan.frame.value]
+        return rows if self._frame.tag is None else rows_at(rows, rows["tag"] == choice.candidate.place)
 
     def _records(self, rows: Rows, series: SiteColumns) -> Records:
         site, choices, source = series
         records, farm = np.zeros(len(rows["time"]), self._kind), self._config.farm
         records["line"], records["site"] = rows["line"], rows["site"] if site is None else site
-        if self._weather:
+        if self._frame.is_weather:
             lead = next(iter(choices.values())).candidate.lead
             records["time"], records["source"] = rows["time"] + max(lead or 0, 0), rows.get("source", 0)
             records["issued"] = self._issued(rows, lead)
@@ -69,9 +62,9 @@ class Converter:
             # A row that does not say when it arrived is punctual: it comes at its issue, or at the end of its step.
             steps = records["time"] / farm.step
             ends = (np.ceil(steps) if farm.stamp == "end" else np.floor(steps) + 1) * farm.step
-            arrived = rows.get("arrived", np.nan)
+            arrived, punctual = rows.get("arrived", np.nan), records["issued"] if self._frame.is_weather else ends
             records["stated"] = np.isfinite(arrived)
-            records["arrived"] = np.where(records["stated"], arrived, records["issued"] if self._weather else ends)
+            records["arrived"] = np.where(records["stated"], arrived, punctual)
         for signal in signals_of(records):
             records[signal] = self._converted(signal, choices[signal], rows, records) if signal in choices else ABSENT
         return records
@@ -84,7 +77,8 @@ class Converter:
         return np.where(np.isnan(rows.get("arrived", np.nan)), stated + (self._config.files.weather_delay or 0), stated)
 
     def _converted(self, signal: str, choice: ColumnChoice, rows: Rows, records: Records) -> NDArray[np.float64]:
-        raw, is_power, farm_unit = self._cells(choice, rows), QUANTITY[signal] == "power", self._config.farm.unit
+        raw, farm_unit = rows[self._frame.column_of(choice)], self._config.farm.unit
+        is_power = QUANTITY[signal] == "power"
         values, unit = np.where(np.isin(raw, self._missing), np.nan, raw * choice.scale), choice.unit
         if is_power and "unit" in rows:
             times, over, _ = np.array([conversion(signal, name, farm_unit) for name in POWER_UNITS])[rows["unit"]].T
@@ -103,16 +97,16 @@ class Converter:
                 values[coded] = np.nan
                 fate = f"in column {quoted(choice.candidate.column.heading)} read as a logger's code for missing"
                 line, example = rows["line"][coded[0]], f"{raw[coded[0]]:g}"
-                self._notes.tally(self._plan.label, "cell", fate, line, example, len(coded))
+                self._notes.tally(self._frame.label, "cell", fate, line, example, len(coded))
         return values
 
     @cached_property
     def _to_farm_edge(self) -> float:
         """What to add to the stamps, if they name the other edge of their intervals than the farm's do."""
-        frame, label, edge = self._plan.frame, self._plan.label, self._plan.frame.edge(self._config)
+        label, edge = self._frame.label, self._frame.edge(self._config)
         if edge == self._config.farm.stamp:
             return 0.0
-        if frame.table.is_export:
+        if self._frame.table.is_export:
             self._notes.say(label, "is in windcast's own layout, which follows farm.stamp and not files.stamp")
             return 0.0
         if not self._config.files.stamp:
@@ -125,9 +119,9 @@ class Converter:
 
     def _energy_interval(self, choice: ColumnChoice) -> float:
         if (place := choice.candidate.place) not in self._intervals:
-            label, heading = self._plan.label, quoted(choice.candidate.column.heading)
+            label, heading = self._frame.label, quoted(choice.candidate.column.heading)
             rows = self._rows_of(choice, self._earliest())
-            energy = self._cells(choice, rows)
+            energy = rows[self._frame.column_of(choice)]
             changes = np.diff(energy[(rows["site"] == rows["site"][:1]) & ~np.isnan(energy)]) * choice.scale
             if np.count_nonzero(changes > 0) > 30 + 50 * np.count_nonzero(changes < 0):
                 raise InputError(

@@ -1,7 +1,6 @@
 """What a heading says that its column holds."""
 
 import re
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -46,11 +45,7 @@ def phrases(text: str) -> tuple[Word, ...]:
     >>> [phrase.text for phrase in phrases("K2 Wind speed, 10 min")]
     ['k', '2', 'windspeed', 'avg']
     """
-    return tuple(_joined(split(text)))
-
-
-def _joined(words: tuple[Word, ...]) -> Iterator[Word]:
-    at = 0
+    words, joined, at = split(text), [], 0
     while at < len(words):
         for length in range(min(_LONGEST_PHRASE, len(words) - at), 0, -1):
             text = "".join(word.text for word in words[at : at + length])
@@ -59,8 +54,9 @@ def _joined(words: tuple[Word, ...]) -> Iterator[Word]:
             # Letters that happen to stand together, as in 80mW, spell no abbreviation.
             if text in _PHRASES and (len(text) > 2 or text in ("kw", "id") or not text.isascii()):
                 break
-        yield Word(text, words[at].start, words[at + length - 1].end)
+        joined.append(Word(text, words[at].start, words[at + length - 1].end))
         at += length
+    return tuple(joined)
 
 
 def words_of(heading: str) -> set[str]:
@@ -80,12 +76,8 @@ def names_fuel(heading: str, unit: str = "") -> bool:
     """Whether a column is the power of something else than wind. "Solar" by itself may be irradiance."""
     name, own_unit = split_unit(heading)
     words = words_of(name) - vocabulary.NEUTRAL
-    only_power = words <= vocabulary.FUELS | vocabulary.NAMES["power"] | vocabulary.HINTS["power"] and words != {
-        "solar"
-    }
-    return bool(vocabulary.FUELS & words) and (
-        is_power_unit(own_unit or unit) or (only_power and not (own_unit or unit))
-    )
+    is_bare = words - vocabulary.FUELS <= vocabulary.NAMES["power"] | vocabulary.HINTS["power"] and words != {"solar"}
+    return bool(vocabulary.FUELS & words) and (is_power_unit(own_unit or unit) if own_unit or unit else is_bare)
 
 
 def names_signal(heading: str, start: int, end: int) -> bool:

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ _FLAGS = {
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 WORDS = {"available": _FLAGS, "wind_direction": {point: 22.5 * at for at, point in enumerate(_POINTS.split())}}
 """By signal, the words that stand for its numbers."""
+_NEGATIVE = re.compile(r"\((.*)\)|-(.*)|(.*)-")
 _SPELLINGS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{mark}](\d*))?(e[+-]?\d+)?")
     for mark, group in (".,", ",.")
@@ -53,20 +55,13 @@ def _values_by_mark(cell: str) -> dict[str, float]:
     if isinstance(cell, StoredNumber):
         return dict.fromkeys(".,", float(cell))
     text = unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-").replace("–", "-").removeprefix("'")
-    negative = True
-    if text.startswith("(") and text.endswith(")"):
-        text = text[1:-1]
-    elif text.startswith("-"):
-        text = text[1:]
-    elif text.endswith("-"):
-        text = text[:-1]
-    else:
-        text, negative = text.removeprefix("+"), False
+    signed = _NEGATIVE.fullmatch(text)
+    text = "".join(signed.groups("")) if signed else text.removeprefix("+")
     values = {}
     for mark, spelling in _SPELLINGS.items():
         if (match := spelling.fullmatch(text)) and (match[1] or match[2]):
             value = float(f"{''.join(filter(str.isdigit, match[1]))}.{match[2] or ''}{match[3] or ''}")
-            values[mark] = -value if negative else value
+            values[mark] = -value if signed else value
     return values
 
 
@@ -126,10 +121,8 @@ def _read_plain(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
 def _read_cell(cell: str, decimal: str, words: Mapping[str, float]) -> float:
     """Infinite for a cell that is not a number."""
     if decimal == "." and "_" not in cell:
-        try:
+        with suppress(ValueError):
             return float(cell)
-        except ValueError:
-            pass
     word = cell.strip().lower()
     if word in MISSING_WORDS or word in words:
         return words.get(word, math.nan)

@@ -57,11 +57,11 @@ class Placer:
         if not len(local := np.flatnonzero(absolute == 0)):
             return times
         zone, by_end = self._zone(name), self._frame.edge(self._config) == "end"
-        placed = to_utc(seconds[local], None if clocks is None else clocks[local], zone, by_end)
-        times[local] = placed.times + elapsed[local]
+        placed, unordered = to_utc(seconds[local], None if clocks is None else clocks[local], zone, by_end)
+        times[local] = placed + elapsed[local]
         skipped = f"skipped, as clocks in {zone} jump over that hour; is files.timezone right?"
         unsure = f"in the hour that clocks in {zone} repeat, in no telling order: the first is taken as earlier"
-        for which, fate in ((np.isnan(placed.times), skipped), (placed.unsure, unsure)):
+        for which, fate in ((np.isnan(placed), skipped), (unordered, unsure)):
             if len(lines := rows["line"][local][which]):
                 self._notes.tally(self._frame.table.label, "row", fate, lines[0], count=len(lines))
         return times

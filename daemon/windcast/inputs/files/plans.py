@@ -37,8 +37,8 @@ def read_plan_rows(config: Config, paths: Sequence[Path]) -> list[tuple[str, Pla
     """Each plan after the place where it stands, in the order of issue. One bad row refuses them all."""
     # The keys about lines, sheets and separators are the telemetry's.
     plain, rows = config.model_copy(update={"files": FilesConfig(sites=config.files.sites)}), list[tuple[str, Plan]]()
-    with Formats() as formats:
-        for origin, open_table in (found for path in paths for found in formats.tables(path, plain)):
+    with Formats(paths) as formats:
+        for origin, open_table in formats.tables(plain):
             with suppress(NoTableError if origin.optional else NoRowsError):
                 top = open_table()
                 rows += [row for table in (top, *(below() for _, below in top.below)) for row in _rows(config, table)]

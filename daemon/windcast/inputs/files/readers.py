@@ -1,7 +1,6 @@
 """Files as streams of records in time order."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 from functools import partial
 from itertools import repeat
@@ -15,9 +14,10 @@ from windcast.core.errors import InputError
 from windcast.core.plurals import counted
 from windcast.core.records import Reading, ReadingColumns
 from windcast.inputs.files.columns.dimensions import ask_sites
-from windcast.inputs.files.columns.plan import TablePlan, plan_tables
+from windcast.inputs.files.columns.layout import Frame
+from windcast.inputs.files.columns.plan import plan_tables
 from windcast.inputs.files.columns.signals import Chooser
-from windcast.inputs.files.conventions import DateOrders, date_orders
+from windcast.inputs.files.conventions import settle_date_orders
 from windcast.inputs.files.convert import Converter
 from windcast.inputs.files.doubts import doubt_coverage, doubt_values
 from windcast.inputs.files.notes import Notes, quoted
@@ -32,39 +32,45 @@ from windcast.inputs.files.times.zones import to_utc
 _AT_A_TIME = 4096
 
 
-@dataclass
-class Loaded:
-    """The records, and how they were read."""
+class Files:
+    """The records of some tables, and how they were read."""
 
-    pieces: Sorter
-    overview: Overview
-    plans: list[TablePlan]
-    dates: DateOrders
-    local: bool
-    """Whether any stamp lacked an offset."""
-    sources: list[str]
-    clashes: dict[int, int]
-    """By table, a line that repeats the keys of an earlier one, where many do."""
+    def __init__(self, frames: list[Frame], config: Config, notes: Notes) -> None:
+        self.frames, self._notes, kind = frames, notes, record_type(frames)
+        self.label = frames[0].label + (f" and {counted(len(frames) - 1, 'other table')}" if frames[1:] else "")
+        self._names = np.array([*config.site_names, None], dtype=object)  # The whole farm is site -1.
+        self.dates_proven = settle_date_orders(frames, config.files, notes)
+        self.pieces = Sorter(kind, next(key for key in KEYS if key in (kind.names or ())))
+        self._sources = {"": 0}
+        self.local = False
+        """Whether any stamp lacked an offset."""
+        for at, frame in enumerate(frames):
+            reader = RowReader(frame, config, self._sources, notes)
+            for records in Converter(frame, kind, reader, config, notes).records():
+                records["table"] = at
+                self.pieces.add(records)
+            self.local |= reader.placer.local
+        self.overview, repeats = Overview(kind, len(config.sites)), Repeats(frames)
+        for piece in self.pieces:
+            self.overview.add(merge(piece, repeats))
+        self.clashes = repeats.report(notes)
+        self.rows = self.overview.rows
+        """The number of records that iterating gives."""
+        self.has_arrivals = self.overview.has_arrivals
+        """Whether any row says when it arrived."""
+        if not self.rows:
+            raise notes.error(f"{self.label}: no rows for any site of the config")
 
     @property
-    def label(self) -> str:
-        others = len(self.plans) - 1
-        return self.plans[0].label + (f" and {counted(others, 'other table')}" if others else "")
-
-
-class Files:
-    def __init__(self, loaded: Loaded, config: Config, notes: Notes) -> None:
-        self.loaded = loaded
-        self._names = np.array([*config.site_names, None], dtype=object)  # The whole farm is site -1.
-        self.rows = loaded.overview.rows
-        """The number of records that iterating gives."""
-        self.has_arrivals = loaded.overview.has_arrivals
-        """Whether any row says when it arrived."""
-        self.notes = notes.lines()
+    def notes(self) -> list[str]:
         """What was skipped, assumed or doubted, for the user."""
+        return self._notes.lines()
 
-    def _parts(self, pieces: Iterable[Records] | None = None) -> Iterator[Records]:
-        for piece in pieces or map(merge, self.loaded.pieces):
+    def _merged(self) -> Iterator[Records]:
+        return map(merge, self.pieces)
+
+    def _parts(self) -> Iterator[Records]:
+        for piece in self._merged():
             for start in range(0, len(piece), _AT_A_TIME):
                 yield piece[start : start + _AT_A_TIME]
 
@@ -88,19 +94,19 @@ class TelemetryFiles(Files):
 
 def read_telemetry(config: Config, paths: Sequence[Path]) -> TelemetryFiles:
     """Readings by arrival if any row has one, and then all do; else by time. Stamps name the edge of `farm.stamp`."""
-    with Formats() as formats:
-        return telemetry_in(formats, paths, config)
+    with Formats(paths) as formats:
+        return telemetry_in(formats, config)
 
 
-def telemetry_in(formats: Formats, paths: Sequence[Path], config: Config) -> TelemetryFiles:
+def telemetry_in(formats: Formats, config: Config) -> TelemetryFiles:
     notes = Notes()
-    loaded = load(plan_tables(formats, paths, config, Chooser(config.files.columns), notes), config, False, notes)
-    for at, line in loaded.clashes.items():
-        if config.files.columns.site is None and loaded.plans[at].needs_site:
-            ask_sites(loaded.plans[at].frame, loaded.plans[at].series, line)
-    doubt_values(loaded.overview, config, loaded.label, "files.columns", notes)
-    doubt_coverage(loaded.overview, config, loaded.label, notes)
-    return TelemetryFiles(loaded, config, notes)
+    files = TelemetryFiles(plan_tables(formats, config, Chooser(config.files.columns), notes), config, notes)
+    for frame, line in files.clashes:
+        if config.files.columns.site is None and frame.needs_site:
+            ask_sites(frame, line)
+    doubt_values(files.overview, config, files.label, "files.columns", notes)
+    doubt_coverage(files.overview, config, files.label, notes)
+    return files
 
 
 def parse_time(text: str, timezone: str | tzinfo, order: str | None = None) -> float:
@@ -111,35 +117,7 @@ def parse_time(text: str, timezone: str | tzinfo, order: str | None = None) -> f
     if stamp.absolute:
         return stamp.seconds
     zone = ZoneInfo(timezone) if isinstance(timezone, str) else timezone
-    (time,) = to_utc(np.array([stamp.seconds]), np.zeros(1, dtype=np.int64), zone).times.tolist()
+    (time,) = to_utc(np.array([stamp.seconds]), np.zeros(1, dtype=np.int64), zone)[0].tolist()
     if np.isnan(time):
         raise InputError(f"clocks in {timezone} jump over {quoted(text)}")
     return float(time)
-
-
-def load(
-    plans: list[TablePlan], config: Config, weather: bool, notes: Notes, watch: Callable[[Records], None] | None = None
-) -> Loaded:
-    """`watch` is shown the records of each table before they are joined with others."""
-    dates = date_orders([plan.frame for plan in plans], config.files, notes)
-    kind = record_type(plans, weather)
-    pieces = Sorter(kind, next(key for key in KEYS if key in (kind.names or ())))
-    sources, local = {"": 0}, False
-    for at, (plan, order) in enumerate(zip(plans, dates.orders, strict=True)):
-        reader = RowReader(plan, order, config, sources, weather, notes)
-        converter = Converter(plan, kind, reader, config, notes)
-        for rows in reader.read():
-            for records in filter(len, converter.records(rows)):
-                records["table"] = at
-                pieces.add(records)
-                if watch:
-                    watch(records)
-        local |= reader.placer.local
-    overview, repeats = Overview(kind, len(config.sites)), Repeats(len(plans))
-    for piece in pieces:
-        overview.add(merge(piece, repeats))
-    repeats.report(plans, weather, notes)
-    loaded = Loaded(pieces, overview, plans, dates, local, list(sources), repeats.clashes(weather))
-    if not overview.rows:
-        raise notes.error(f"{loaded.label}: no rows for any site of the config")
-    return loaded

@@ -1,13 +1,14 @@
 """Records as arrays with named fields, and the joining of those that share a site and time."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
 from windcast.core.signals import COMPONENTS, QUANTITY
-from windcast.inputs.files.columns.plan import TablePlan
+from windcast.inputs.files.columns.layout import Frame
 from windcast.inputs.files.notes import Notes
 
 Records = NDArray[np.void]
@@ -18,12 +19,12 @@ KEYS = ("arrived", "issued", "source", "time", "site")
 """Those of them that records have identify each, and give their order."""
 
 
-def record_type(plans: Sequence[TablePlan], weather: bool) -> np.dtype[np.void]:
+def record_type(frames: Sequence[Frame]) -> np.dtype[np.void]:
     """A record also knows the table and line that it is from, and whether its arrival was stated there."""
-    fields = {"arrived": "f8", "stated": "?"} if any(plan.frame.arrived for plan in plans) else {}
-    fields |= {"issued": "f8", "source": "i4"} if weather else {}
+    fields = {"arrived": "f8", "stated": "?"} if any(frame.arrived for frame in frames) else {}
+    fields |= {"issued": "f8", "source": "i4"} if frames[0].is_weather else {}
     fields |= {"time": "f8", "site": "i2", "table": "i4", "line": "u4"}
-    fields |= {signal: "f8" for plan in plans for series in plan.series for signal in series.choices}
+    fields |= {signal: "f8" for frame in frames for signal, _ in frame.choices}
     fields |= {"wind_speed": "f8", "wind_direction": "f8"} if "wind_u" in fields else {}
     return np.dtype(list(fields.items()))
 
@@ -67,33 +68,31 @@ def usual_interval(times: NDArray[np.float64], sites: NDArray[np.integer]) -> fl
 
 
 class Repeats:
-    """By table, the records that gave a signal of a site and time again."""
+    """By table, the records that gave a signal of a site and time again, and of those the ones that differ."""
 
-    def __init__(self, tables: int) -> None:
-        self._records, self._repeated, self._differing = np.zeros((3, tables), dtype=np.int64)
-        self._first_line, self._first_clash = np.full((2, tables), np.iinfo(np.int64).max)
+    def __init__(self, frames: Sequence[Frame]) -> None:
+        self._frames, self._records = frames, np.zeros(len(frames), dtype=np.int64)
+        self._counts, self._first_lines = np.zeros((2, len(frames)), dtype=np.int64), np.full((2, len(frames)), 1 << 32)
 
     def add(self, records: Records, repeated: NDArray[np.bool_], differing: NDArray[np.bool_]) -> None:
-        tables = records["table"]
-        self._records += np.bincount(tables, minlength=len(self._records))
-        np.add.at(self._repeated, tables[repeated], 1)
-        np.add.at(self._differing, tables[differing], 1)
-        np.minimum.at(self._first_line, tables[repeated], records["line"][repeated])
-        np.minimum.at(self._first_clash, tables[differing], records["line"][differing])
+        self._records += np.bincount(records["table"], minlength=len(self._records))
+        for counts, lines, which in zip(self._counts, self._first_lines, (repeated, differing), strict=True):
+            np.add.at(counts, records["table"][which], 1)
+            np.minimum.at(lines, records["table"][which], records["line"][which])
 
-    def clashes(self, weather: bool) -> dict[int, int]:
-        """The tables whose repeats are too many to be slips, each with the first. Equal forecasts do no harm."""
-        counts, lines = (self._differing, self._first_clash) if weather else (self._repeated, self._first_line)
-        return {at: int(lines[at]) for at in np.flatnonzero(10 * counts > self._records).tolist()}
-
-    def report(self, plans: Sequence[TablePlan], weather: bool, notes: Notes) -> None:
-        kept = "none of them is used" if weather else "the last is kept"
-        for at in np.flatnonzero(self._repeated).tolist():
-            fate = f"with other values: {kept}" if self._differing[at] else "counted once"
-            if self._differing[at] and at in self.clashes(weather):
+    def report(self, notes: Notes) -> list[tuple[Frame, int]]:
+        """Gives the tables whose repeats are too many to be slips, each with the line of the first."""
+        clashes, (repeated, differing) = [], self._counts
+        for at, frame in enumerate(self._frames):
+            fate = "with other values: " + ("none of them is used" if frame.is_weather else "the last is kept")
+            telling = int(frame.is_weather)  # Equal forecasts do no harm.
+            if 10 * self._counts[telling, at] > self._records[at]:
+                clashes.append((frame, int(self._first_lines[telling, at])))
                 fate += "; if they are of several sites, see files.columns.site"
-            line, count = int(self._first_line[at]), int(self._repeated[at])
-            notes.tally(plans[at].label, "repeat", f"of an earlier site and time, {fate}", line, count=count)
+            if repeated[at]:
+                fate = f"of an earlier site and time, {fate if differing[at] else 'counted once'}"
+                notes.tally(frame.label, "repeat", fate, self._first_lines[0, at], count=int(repeated[at]))
+        return clashes
 
 
 def merge(records: Records, repeats: Repeats | None = None) -> Records:
@@ -126,6 +125,24 @@ def merge(records: Records, repeats: Repeats | None = None) -> Records:
         place = [np.where(merged["stated"], merged[name].astype(np.int64), -1) for name in ("line", "table")]
         merged = merged.take(np.lexsort([*place, merged["arrived"]]))
     return merged
+
+
+def averaged(records: Records, sources: Sequence[int]) -> Records:
+    """The mean of the forecasts whose sources become one. That of directions is the direction of their sum."""
+    records["source"] = np.take(sources, records["source"])
+    keys = np.column_stack([records[name] for name in KEYS if name in fields_of(records)])
+    _, firsts, places = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    means: Records = records[firsts]
+    for signal, values in columns_of(records).items():
+        known = np.isfinite(values)
+        sums = partial(np.bincount, places.ravel()[known], minlength=len(means))
+        if signal == "wind_direction":
+            angles = np.radians(values[known])
+            mean = np.degrees(np.arctan2(sums(np.sin(angles)), sums(np.cos(angles)))) % 360
+        else:
+            mean = sums(values[known]) / np.maximum(sums(), 1)
+        means[signal] = np.where(sums(), mean, means[signal])
+    return means
 
 
 def _resolve_components(records: Records) -> None:

@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,9 @@ from windcast.core.errors import InputError
 from windcast.core.spreadsheet import from_text
 from windcast.core.stamps import Stamp
 from windcast.core.units import POWER_UNITS
-from windcast.inputs.files.columns.plan import TablePlan
+from windcast.inputs.files.columns.layout import Frame
 from windcast.inputs.files.columns.sites import WHOLE_FARM, Sites
-from windcast.inputs.files.conventions import decimal_marks, late_date_order
+from windcast.inputs.files.conventions import dates_of, decimal_marks
 from windcast.inputs.files.notes import Notes, listed, quoted
 from windcast.inputs.files.numbers import WORDS, is_missing, read_numbers
 from windcast.inputs.files.placing import Placer, Rows, rows_at
@@ -43,48 +43,35 @@ def _per_cell(cells: Sequence[str], read: Callable[[list[str]], Any]) -> NDArray
 
 
 class RowReader:
-    def __init__(
-        self,
-        plan: TablePlan,
-        order: str | None,
-        config: Config,
-        sources: dict[str, int],
-        weather: bool,
-        notes: Notes,
-    ) -> None:
+    def __init__(self, frame: Frame, config: Config, sources: dict[str, int], notes: Notes) -> None:
         self.sources = sources
-        self._plan, self._frame, self._table = plan, plan.frame, plan.frame.table
-        self._order, self._config, self._weather, self._notes = order, config, weather, notes
+        self._frame, self._table, self._config, self._notes = frame, frame.table, config, notes
+        self._order, self._tally = frame.date_order or config.files.date_order, partial(notes.tally, frame.label)
         self._site_named = lru_cache(_MOST_LABELS)(Sites(config).named)
-        choices = [(signal, choice) for series in plan.series for signal, choice in series.choices.items()]
-        places = [choice.candidate.place for _, choice in choices]
-        self._columns = sorted(set(places)) if self._frame.value is None else [self._frame.value]
-        self._tags = {choice.candidate.column.heading: choice.candidate.place for _, choice in choices}
-        others = sorted(self._frame.numeric - set(self._columns)) if self._frame.tag is None else []
-        self._marks = decimal_marks(self._table, self._columns, others, config.files)
+        self._columns = sorted({frame.column_of(choice) for _, choice in frame.choices})
+        self._tags = {choice.candidate.column.heading: choice.candidate.place for _, choice in frame.choices}
+        others = sorted(frame.numeric - set(self._columns)) if frame.tag is None else []
+        self._marks = decimal_marks(frame.table, self._columns, others, config.files)
         missing = {str(word).strip().lower(): math.nan for word in config.files.missing}
-        self._words = {at: dict(missing) for at in self._columns}
-        for signal, choice in choices:
-            column = choice.candidate.place if self._frame.value is None else self._frame.value
-            self._words[column] = WORDS.get(signal, {}) | self._words[column]
+        self._words = dict.fromkeys(self._columns, missing)
+        for signal, choice in frame.choices:
+            self._words[frame.column_of(choice)] = WORDS.get(signal, {}) | self._words[frame.column_of(choice)]
         self._strangers: dict[str, None] = {}
         self._kept_rows = self._stranger_rows = self._timeless_rows = 0
-        self._unreadable = dict.fromkeys(self._columns, 0)
-        """For each column that has had no number yet, its other cells."""
+        needed = frame.series[0].choices.get("power") or frame.series[0].choices.get("wind_speed")
+        self._unreadable = {needed.candidate.place: 0} if needed and len(frame.series) == 1 else {}
+        """For the column that is needed, while it has had no number, its other cells."""
         self._at_a_time = min(_MOST_ROWS, _MOST_CELLS // len(self._columns))
         self._all: Rows | None = None
-        self.placer = Placer(plan.frame, config, notes)
+        self.placer = Placer(frame, config, notes)
 
     def read(self) -> Iterator[Rows]:
         """Some rows at a time. Those near a clock change come last, together, as their order tells their times."""
-        frame = self._frame
-        stamps = [at for clock in frame.clocks.values() for at in clock.columns]
-        labels = [*frame.site, *frame.source, *frame.grid]
-        labels += [at for at in (frame.tag, frame.quality, frame.unit) if at is not None]
+        labels = [at for at in (self._frame.quality, self._frame.unit) if at is not None]
         held: list[Rows] = []
         parts: list[Rows] = []
         whole = True
-        for block in self._table.read(stamps + labels + self._columns, self._notes):
+        for block in self._table.read(self._frame.keys + labels + self._columns, self._notes):
             if sum(len(part["line"]) for part in parts) >= self._at_a_time:
                 rows, whole = _joined(parts), False
                 parts, near = [], self.placer.near_clock_change(rows)
@@ -100,7 +87,7 @@ class RowReader:
     def earliest(self) -> Rows:
         """The first rows by time. A long table is read once more for them."""
         found: list[Rows] = []
-        again = RowReader(self._plan, self._order, self._config, self.sources, self._weather, Notes())
+        again = RowReader(self._frame, self._config, self.sources, Notes())
         for rows in [self._all] if self._all else again.read():
             joined = _joined([*found, rows])
             found = [rows_at(joined, np.argsort(joined["time"], kind="stable")[: self._at_a_time])]
@@ -138,9 +125,9 @@ class RowReader:
                 rows[frame.value][bad] = np.nan
                 self._tally("value", "of bad quality read as missing", block.lines[bad[0]], count=len(bad))
         self._kept_rows += int(keep.sum())
-        if (points := self._plan.points) is not None:
+        if frame.grid:
             labels = block.labels([*frame.source, *frame.grid])
-            served = [(row, site) for row in np.flatnonzero(keep).tolist() for site in points.get(labels[row], ())]
+            served = [(row, at) for row, label in enumerate(labels) if keep[row] for at in frame.points.get(label, ())]
             places, sites = np.array(served, dtype=np.int64).reshape(-1, 2).T
             return rows_at(rows, places) | {"site": sites}
         return rows if keep.all() else rows_at(rows, keep)
@@ -156,25 +143,17 @@ class RowReader:
         name = name.strip() or self._config.farm.unit
         return POWER_UNITS.index(name) if name in POWER_UNITS else -1
 
-    def _tally(self, noun: str, fate: str, line: int, example: str | None = None, count: int = 1) -> None:
-        self._notes.tally(self._plan.label, noun, fate, line, example, count)
-
     def _stamps(self, block: Block, columns: TimeColumns, keep: NDArray[np.bool_]) -> NDArray[np.float64]:
         """For each row its `Stamp`, and the seconds that elapse after it. Rows without a time leave `keep`."""
-        texts = columns.stamps(block)
+        texts, pattern = columns.stamps(block), self._config.files.time_format
 
         def read(text: str) -> Stamp:
-            pattern = self._config.files.time_format
-            if (
-                not (self._order or pattern)
-                and not text[:4].isdigit()
-                and len({read_stamp(text, o) for o in ORDERS}) > 1
-            ):
-                self._order = late_date_order(self._frame, block.lines[texts.index(text)], text)
+            if not (self._order or pattern or text[:4].isdigit()) and len({read_stamp(text, o) for o in ORDERS}) > 1:
+                self._order = dates_of(self._frame, True).required_order()
             return read_stamp(text, self._order or "dmy", columns.compact, pattern) or _NO_STAMP
 
         def read_all(distinct: list[str]) -> NDArray[np.float64]:
-            plain = None if self._config.files.time_format else read_iso_stamps(distinct)
+            plain = None if pattern else read_iso_stamps(distinct)
             return np.array(list(map(read, distinct)), dtype=np.float64) if plain is None else plain
 
         stamps = np.column_stack([_per_cell(texts, read_all), np.zeros(len(texts))])
@@ -194,19 +173,19 @@ class RowReader:
         if not any(cells.values()) or all(cell == headings[at] for at, cell in cells.items()):
             return
         if len(cells) > 1 and sum(cell in headings for cell in cells.values()) >= max(2, len(cells) - 1):
-            raise InputError(f"{self._plan.label}, line {line}: the columns change here; split the file at this line")
+            raise InputError(f"{self._frame.label}, line {line}: the columns change here; split the file at this line")
         self._timeless_rows += 1
         year = wrong_year(text, self._config.files.time_format)
         self._tally("row", f"skipped, as {year}" if year else "skipped for having no readable time", line, text)
 
     def _site_of_rows(self, block: Block, keep: NDArray[np.bool_]) -> NDArray[np.int64]:
         if not self._frame.site:
-            return np.full(len(keep), self._plan.site or 0, dtype=np.int64)
+            return np.full(len(keep), self._frame.only_site or 0, dtype=np.int64)
         cells = block.labels(self._frame.site)
 
         def read(label: str) -> int:
             site = self._site_named(label)
-            return (WHOLE_FARM if self._weather and not label.strip() else _UNKNOWN) if site is None else site
+            return (WHOLE_FARM if self._frame.is_weather and not label.strip() else _UNKNOWN) if site is None else site
 
         sites = _per_cell(cells, lambda labels: list(map(read, labels)))
         strangers = np.flatnonzero((sites == _UNKNOWN) & keep).tolist()
@@ -218,7 +197,7 @@ class RowReader:
 
     def _judge(self) -> None:
         """A few bad cells are the data's fault. Mostly bad cells mean that the table is misunderstood."""
-        label, kept = self._plan.label, self._kept_rows
+        label, kept = self._frame.label, self._kept_rows
         if self._stranger_rows:
             self._notes.say(
                 label,
@@ -228,13 +207,8 @@ class RowReader:
         if self._timeless_rows > max(kept + self._stranger_rows, 10):
             raise self._notes.error(f"{label}: most times cannot be read; see files.time_format and files.date_order")
         for at, count in self._unreadable.items():
-            if count > 10 and self._is_needed(at):
+            if count > 10:
                 raise self._notes.error(
                     f"{label}: column {quoted(self._table.headings[at])} has no numbers; "
                     "choose another in [files.columns], or list its words in files.missing"
                 )
-
-    def _is_needed(self, column: int) -> bool:
-        choices = self._plan.series[0].choices
-        needed = choices.get("power") or choices.get("wind_speed")
-        return len(self._plan.series) == 1 and needed is not None and needed.candidate.place == column

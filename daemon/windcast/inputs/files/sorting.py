@@ -5,6 +5,7 @@ import tempfile
 import weakref
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ class _Run(NamedTuple):
     offset: int
     length: int
     fences: NDArray[np.float64]
-    """The key of every `_FENCE`th record."""
+    """The key of every `_FENCE`th record, and of the last."""
 
 
 class Sorter:
@@ -35,49 +36,35 @@ class Sorter:
     def __init__(self, kind: np.dtype[np.void], key: str) -> None:
         self._kind, self._key = kind, key
         self._run_length = max(RUN_BYTES // kind.itemsize, _FENCE)
-        self._waiting: list[NDArray[np.void]] = []
-        self._waiting_length = 0
+        self._waiting = bytearray()  # Joining bytes is many times quicker than joining arrays field by field.
         self._runs: list[_Run] = []
         self._file: IO[bytes] | None = None
 
     def add(self, records: NDArray[np.void]) -> None:
-        self._waiting.append(records)
-        self._waiting_length += len(records)
-        if self._waiting_length >= self._run_length:
+        self._waiting += records.tobytes()
+        if len(self._waiting) >= self._run_length * self._kind.itemsize:
             self._write_run()
 
     def __iter__(self) -> Iterator[NDArray[np.void]]:
         if not self._runs:
-            self._waiting = [self._joined(self._waiting)]
-            yield from filter(len, self._waiting)
+            yield from filter(len, [np.frombuffer(self._waiting, self._kind)])
             return
-        if self._waiting_length:
+        if self._waiting:
             self._write_run()
         fences = np.sort(np.concatenate([run.fences for run in self._runs]))
-        taken = [0] * len(self._runs)
-        next_keys = np.array([run.fences[0] for run in self._runs])
-        for limit in [*np.unique(fences[:: self._run_length // _FENCE]), np.inf]:
-            parts = []
-            for at in np.flatnonzero(next_keys < limit).tolist():
-                part, next_keys[at] = self._read(self._runs[at], taken[at], limit)
-                taken[at] += len(part) // self._kind.itemsize
-                parts.append(part)
-            if parts:
-                yield np.frombuffer(b"".join(parts), self._kind)
-
-    def _joined(self, parts: list[NDArray[np.void]]) -> NDArray[np.void]:
-        # Many times quicker than `concatenate`, which goes field by field.
-        return np.frombuffer(b"".join(part.tobytes() for part in parts), self._kind)
+        for low, high in pairwise([*np.unique(fences[:: self._run_length // _FENCE]), np.inf]):
+            runs = [run for run in self._runs if run.fences[0] < high and run.fences[-1] >= low]
+            yield np.frombuffer(b"".join(self._read(run, low, high) for run in runs), self._kind)
 
     def _write_run(self) -> None:
-        records = self._joined(self._waiting)
-        self._waiting, self._waiting_length = [], 0
+        records, self._waiting = np.frombuffer(self._waiting, self._kind), bytearray()
         records = records.take(np.argsort(records[self._key], kind="stable"))
+        keys = records[self._key]
         try:
             if self._file is None:
                 self._file = tempfile.TemporaryFile(prefix="windcast-")  # noqa: SIM115
                 weakref.finalize(self, _discard, self._file)
-            self._runs.append(_Run(self._file.tell(), len(records), records[self._key][::_FENCE].copy()))
+            self._runs.append(_Run(self._file.tell(), len(records), np.append(keys[::_FENCE], keys[-1])))
             self._file.write(records.tobytes())
             self._file.flush()
         except OSError as error:
@@ -85,15 +72,14 @@ class Sorter:
                 f"cannot sort the files in {tempfile.gettempdir()}: {error.strerror}; set TMPDIR to a folder with room"
             ) from None
 
-    def _read(self, run: _Run, start: int, limit: float) -> tuple[bytes, float]:
-        """A run's records from `start` that are below `limit`, and the key of the next."""
+    def _read(self, run: _Run, low: float, high: float) -> bytes:
+        """A run's records from `low` that are below `high`."""
         assert self._file is not None
+        start, stop = np.clip((run.fences.searchsorted([low, high]) - [1, 0]) * _FENCE, 0, run.length)
         size = self._kind.itemsize
-        stop = min(int(run.fences.searchsorted(limit)) * _FENCE + 1, run.length)
         data = os.pread(self._file.fileno(), (stop - start) * size, run.offset + start * size)
-        keys = np.frombuffer(data, self._kind)[self._key]
-        count = int(keys.searchsorted(limit))
-        return data[: count * size], keys[count] if count < len(keys) else np.inf
+        first, last = np.frombuffer(data, self._kind)[self._key].searchsorted([low, high])
+        return data[first * size : last * size]
 
 
 def _discard(file: IO[bytes]) -> None:

@@ -20,6 +20,7 @@ _OF_OTHER_THINGS = (
 _ALL = {spelling for units in _UNITS.values() for spelling in units} | set(_OF_OTHER_THINGS.split())
 _BRACKETED = re.compile(r"[(\[{（]([^()\[\]{}（）]*)[)\]}）]")
 _LAST_WORD = re.compile(r"(?:(?:[\s_,]+in)?[\s_,]+|\s/\s?)((?:deg[\s_])?[^\s_,]+)\s*$", re.IGNORECASE)
+_LETTER_UNIT = re.compile(r"(power[\s_]+w|temp\w*[\s_]+[cfk])$", re.IGNORECASE)
 
 
 def is_unit(text: str) -> bool:
@@ -50,10 +51,6 @@ def split_unit(heading: str) -> tuple[str, str]:
             return (heading[: match.start()] + heading[match.end() :]).strip(), match[1]
     # A letter by itself more often names a blade or a sensor than a unit.
     last = _LAST_WORD.search(heading)
-    if last and is_unit(last[1]) and (len(last[1]) > 1 or last[1] in "%°" or _ends_in_letter_unit(heading)):
+    if last and is_unit(last[1]) and (len(last[1]) > 1 or last[1] in "%°" or _LETTER_UNIT.search(heading)):
         return heading[: last.start()], last[1]
     return heading, ""
-
-
-def _ends_in_letter_unit(heading: str) -> bool:
-    return bool(re.search(r"(power[\s_]+w|temp\w*[\s_]+[cfk])$", heading, re.IGNORECASE))

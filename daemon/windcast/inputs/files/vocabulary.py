@@ -89,7 +89,8 @@ SITE = _set("""
 """What a site is called, the most specific words being listed in `TURBINE`."""
 TURBINE = _set("turbine windturbine turb wtg wt wea wec anlage eolienne aerogenerador turbina duid 风机 机组")
 HEIGHT = _set("height heights altitude altitudes level levels hohe hauteur altura")
-SOURCE = _set("model modell modele nwp provider vendor supplier member ensemble ens realization number")
+MEMBER = _set("member members ensemble ens realization number")
+SOURCE = _set("model modell modele nwp provider vendor supplier") | MEMBER
 AREA = _set("region area country province state county district")
 SUMS = _set("total totals sum summe gesamt subtotal totaal totale")
 IDENTIFIER = _set("id name no nr number num code label title 编号 名称 号")

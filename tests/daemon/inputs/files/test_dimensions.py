@@ -63,7 +63,32 @@ def test_an_unknown_dimension_is_named(tmp_path):
     with pytest.raises(InputError, match=r"line 146 has other values.*no column says why"):
         weather(tmp_path, TWICE)
     with pytest.raises(InputError, match="at most 8"):
-        weather(tmp_path, {"issued": STAMPS[0], "time": STAMPS[1], "member": range(9), "ws": WIND[:9]})
+        weather(tmp_path, {"issued": STAMPS[0], "time": STAMPS[1], "height": range(10, 19), "ws": WIND[:9]})
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_many_members_give_their_mean_without_a_failed_one(tmp_path, wide):
+    speeds, directions = [WIND + at for at in range(10)] + [0 * WIND], [350, 30] * 5 + [180]
+    cells = {name: np.tile(own, 11) for name, own in RUNS.items()} | {"member": np.repeat(range(11), 144)}
+    cells |= {"wind_speed": np.concatenate(speeds), "wind_direction": np.repeat(directions, 144)}
+    if wide:
+        ends = ["", *(f"_member{at:02}" for at in range(1, 11))]
+        cells = RUNS | {f"wind_speed_100m{end}": own for end, own in zip(ends, speeds, strict=True)}
+        cells |= {f"wind_direction_100m{end}": own for end, own in zip(ends, directions, strict=True)}
+    found = weather(tmp_path, cells)
+    assert (found.rows, {point.source for point in found}) == (144, {"mean"})
+    assert [point.values for point in found] == [
+        pytest.approx({"wind_speed": wind + 4.5, "wind_direction": 10}) for wind in WIND
+    ]
+    assert "the members are averaged" in found.notes[-1]
+
+
+def test_each_models_members_have_a_mean_of_their_own(tmp_path):
+    cells = {"model": np.repeat(["icon", "gfs"], 5), "member": range(5), "ws": range(1, 11)}
+    assert firsts(weather(tmp_path, {"issued": STAMPS[0], "time": STAMPS[0]} | cells)) == {
+        "icon mean": 3,
+        "gfs mean": 8,
+    }
 
 
 def test_of_two_values_for_one_point_neither_wins(tmp_path):

@@ -7,15 +7,14 @@ from windcast.core.signals import DERIVED
 from windcast.inputs.files import vocabulary
 from windcast.inputs.files.columns.forecasts import FORECAST_SIGNALS
 from windcast.inputs.files.columns.layout import Frame
-from windcast.inputs.files.columns.series import SiteColumns
 from windcast.inputs.files.columns.signals import Chooser
 from windcast.inputs.files.headings import HINTED, words_of
 from windcast.inputs.files.notes import AmbiguousError, Notes, Option, listed, quoted
 
 
-def check_table(frame: Frame, found: list[SiteColumns], config: Config, chooser: Chooser, notes: Notes) -> None:
-    label = frame.table.label
-    if not found[0].choices:
+def check_table(frame: Frame, config: Config, chooser: Chooser, notes: Notes) -> None:
+    label = frame.label
+    if not frame.series[0].choices:
         wanted = "wind_speed" if chooser.forecast else config.sites[0].targets[0]
         raise InputError(
             f"{label} has no column that is known as a signal or names a site: "
@@ -26,7 +25,7 @@ def check_table(frame: Frame, found: list[SiteColumns], config: Config, chooser:
         _check_issue(frame, config, notes)
     elif frame.table.find("issued") is not None:
         notes.say(label, "is read as measurements, though it has issue times; give forecasts with --weather")
-    for series in found:
+    for series in frame.series:
         for signal, choice in series.choices.items():
             heading, setting = quoted(choice.candidate.column.heading), f"{chooser.section}.{signal}"
             if choice.tied and (signal == "power" or (chooser.forecast and signal in FORECAST_SIGNALS)):
@@ -44,7 +43,7 @@ def check_table(frame: Frame, found: list[SiteColumns], config: Config, chooser:
                 how = f" in {choice.unit}, by the size of its values" if choice.unit_guessed else ""
                 how += f", though {choice.doubt}" if choice.doubt else ""
                 notes.say(label, f"column {heading} is taken to be {signal}{how} ({setting})")
-            if choice.rivals and series is found[0] and (choice.tied or signal in ("power", "wind_speed")):
+            if choice.rivals and series is frame.series[0] and (choice.tied or signal in ("power", "wind_speed")):
                 notes.say(label, f"{signal} is read from {heading}, not {choice.named_rivals()} ({setting})")
 
 
@@ -73,8 +72,8 @@ def starts_runs(frame: Frame) -> bool:
     return not frame.arrived and not vocabulary.RUN_START.isdisjoint(words_of(" ".join(stamps)))
 
 
-def check_signals(first: Frame, found: set[str], chooser: Chooser, notes: Notes) -> None:
-    """`found` are those of all the tables."""
+def check_signals(frames: list[Frame], chooser: Chooser, notes: Notes) -> None:
+    first, found = frames[0], {signal for frame in frames for signal, _ in frame.choices}
     if chooser.forecast and not found & FORECAST_SIGNALS and not first.table.is_export:
         raise InputError(
             f"{first.table.label} has no column that is known as wind or power: {listed(first.table.headings, 20)}; "

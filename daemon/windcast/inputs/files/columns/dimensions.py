@@ -10,7 +10,6 @@ from windcast.config.root import MAX_SITES
 from windcast.core.errors import InputError
 from windcast.inputs.files import vocabulary
 from windcast.inputs.files.columns.layout import Frame
-from windcast.inputs.files.columns.series import SiteColumns
 from windcast.inputs.files.columns.sites import WHOLE_FARM
 from windcast.inputs.files.headings import words_of
 from windcast.inputs.files.notes import AmbiguousError, Notes, Option, listed
@@ -41,7 +40,7 @@ def find_dimensions(frame: Frame, config: Config, notes: Notes) -> None:
                 notes.say(table.label, f"each value of {listed(table.named([at]))} is a source of its own")
 
 
-def nearest_points(frame: Frame, has_power: bool, config: Config, notes: Notes) -> dict[str, list[int]]:
+def nearest_points(frame: Frame, config: Config, notes: Notes) -> dict[str, list[int]]:
     """By the label of a source and a grid point, the sites that it serves. The commonest wind is the whole farm's."""
     table, points = frame.table, dict[str, dict[str, tuple[float, float]]]()
     for label in table.distinct([*frame.source, *frame.grid], _MOST_LABELS):
@@ -55,7 +54,7 @@ def nearest_points(frame: Frame, has_power: bool, config: Config, notes: Notes) 
     served: dict[str, list[int]] = {}
     for own in points.values():
         nearest = {at: min((_km(here, there), label) for label, there in own.items()) for at, here in located.items()}
-        usual = None if has_power else mode(label for _, label in nearest.values())
+        usual = None if "power" in frame.series[0].choices else mode(label for _, label in nearest.values())
         for at, (_, label) in nearest.items():
             served[label] = [WHOLE_FARM] if label == usual else [*served.get(label, ()), at]
         notes.say(table.label, f"of {grid}, each site has the nearest, within {max(nearest.values())[0]:.0f} km")
@@ -67,9 +66,9 @@ def _km(one: tuple[float, float], other: tuple[float, float]) -> float:
     return _EARTH_RADIUS * math.radians(math.hypot(north, east * math.cos(math.radians(one[0]))))
 
 
-def ask_sites(frame: Frame, series: list[SiteColumns], line: int) -> None:
+def ask_sites(frame: Frame, line: int) -> None:
     """For telemetry whose line repeats a site and time, if another column says why."""
-    table, found, options = frame.table, _telling_apart(frame, series, line), []
+    table, found, options = frame.table, _telling_apart(frame, line), []
     for some, labels in found.items():
         shown = f"the rows of one time differ in {listed(table.named(some))}: {listed(labels, 4)}"
         options.append(Option("columns.site", table.named(sorted(frame.site + some)), shown))
@@ -84,9 +83,9 @@ def ask_sites(frame: Frame, series: list[SiteColumns], line: int) -> None:
         raise AmbiguousError(question, "name the sites' columns with files.columns.site, or set it to false", options)
 
 
-def unknown_dimension(frame: Frame, series: list[SiteColumns], line: int) -> InputError:
+def unknown_dimension(frame: Frame, line: int) -> InputError:
     """For weather whose line repeats an issue, site and time with other values."""
-    table, found = frame.table, _telling_apart(frame, series, line)
+    table, found = frame.table, _telling_apart(frame, line)
     problem = f"{table.label}, line {line} has other values for an earlier issue, site and time"
     advice = "give the column that tells them apart as files.weather_columns.source, or as lead, issued or site"
     if not found:
@@ -99,14 +98,10 @@ def unknown_dimension(frame: Frame, series: list[SiteColumns], line: int) -> Inp
     return AmbiguousError(f"{problem}, and differs in {listed(table.named(next(iter(found))))}", advice, options)
 
 
-def _telling_apart(frame: Frame, series: list[SiteColumns], line: int) -> dict[tuple[int, ...], list[str]]:
+def _telling_apart(frame: Frame, line: int) -> dict[tuple[int, ...], list[str]]:
     """The smallest sets of unread columns that tell a line from the others of its site and time, with their labels."""
     table, sample = frame.table, frame.table.sample(2000)
-    keys = [at for clock in frame.clocks.values() for at in clock.columns]
-    keys += [at for at in (*frame.site, *frame.source, *frame.grid, frame.tag) if at is not None]
-    read = {
-        choice.candidate.place if frame.tag is None else frame.value for s in series for choice in s.choices.values()
-    }
+    keys, read = frame.keys, {frame.column_of(choice) for _, choice in frame.choices}
     free = [at for at, cells in enumerate(sample) if at not in (*keys, *read) and len(set(cells)) <= len(cells) / 2 + 1]
     own = next(block.labels(keys)[block.lines.index(line)] for block in table.scan(keys) if line in block.lines)
     rows = [

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from windcast.config import Config
 from windcast.config.files import WeatherColumns
@@ -11,7 +11,7 @@ from windcast.core.errors import InputError
 from windcast.core.units import POWER_UNITS
 from windcast.inputs.files import vocabulary
 from windcast.inputs.files.columns.forecasts import leads_in, quantiles_in
-from windcast.inputs.files.columns.signals import Candidate, Chooser
+from windcast.inputs.files.columns.signals import Candidate, Chooser, ColumnChoice, SiteColumns
 from windcast.inputs.files.columns.sites import Sites
 from windcast.inputs.files.headings import matches, site_rank, words_of
 from windcast.inputs.files.notes import Notes, listed, quoted
@@ -30,34 +30,67 @@ _ROWS_FOR_ROLES, _ROWS_OF_EVIDENCE = 200, 2000
 
 @dataclass
 class Frame:
-    """The columns of a table that are not signals, and the candidates that are left."""
+    """How a table is read. It is filled in by steps, which `plan_tables` lists."""
 
     table: Table
+    is_weather: bool
     preamble: Preamble
     first_row: list[str]
     time: TimeColumns
     issued: TimeColumns | None
-    arrived: TimeColumns | None
-    source: tuple[int, ...]
-    unit: int | None
+    arrived: TimeColumns | None = None
+    date_order: str | None = None
+    source: tuple[int, ...] = ()
+    unit: int | None = None
     """The column that gives the unit of each row's power."""
-    site: tuple[int, ...]
-    names_sites: bool
+    site: tuple[int, ...] = ()
+    names_sites: bool = False
     """Whether those columns begin with sites of the config."""
-    tag: int | None
-    value: int | None
-    quality: int | None
-    """Beside a tag and its value, the column that says Good or Bad."""
-    candidates: list[Candidate]
-    numeric: set[int]
-    """The places of the candidates that hold numbers."""
+    only_site: int | None = None
+    """Of a table with neither a site column nor a column per site."""
     grid: tuple[int, ...] = ()
     """The columns of latitude and longitude, in weather for several points."""
+    points: dict[str, list[int]] = field(default_factory=dict)
+    """The sites that each of them serves."""
+    tag: int | None = None
+    value: int | None = None
+    quality: int | None = None
+    """Beside a tag and its value, the column that says Good or Bad."""
+    candidates: list[Candidate] = field(default_factory=list)
+    numeric: set[int] = field(default_factory=set)
+    """The places of the candidates that hold numbers."""
+    series: list[SiteColumns] = field(default_factory=list)
+
+    @property
+    def label(self) -> str:
+        return self.table.label
+
+    @property
+    def needs_site(self) -> bool:
+        return not self.site and not self.grid and self.series[0].site is None
+
+    @property
+    def choices(self) -> list[tuple[str, ColumnChoice]]:
+        return [item for one in self.series for item in one.choices.items()]
+
+    @property
+    def unread(self) -> list[Candidate]:
+        places = self.numeric - {choice.candidate.place for _, choice in self.choices}
+        return [c for c in self.candidates if c.place in places]
+
+    def column_of(self, choice: ColumnChoice) -> int:
+        return choice.candidate.place if self.value is None else self.value
 
     @property
     def clocks(self) -> dict[str, TimeColumns]:
         found = {"time": self.time, "issued": self.issued, "arrived": self.arrived}
         return {name: columns for name, columns in found.items() if columns}
+
+    @property
+    def keys(self) -> list[int]:
+        """The columns that say what a row is of."""
+        stamps = [at for clock in self.clocks.values() for at in clock.columns]
+        return [at for at in (*stamps, *self.site, *self.source, *self.grid, self.tag) if at is not None]
 
     @property
     def has_leads(self) -> bool:
@@ -84,11 +117,11 @@ def find_frame(table: Table, config: Config, sites: Sites, chooser: Chooser, not
         for _ in table.read([], notes):
             pass
         raise notes.error(f"{table.label}: no row fits the headings {listed(table.headings)}; see files.separator")
-    arrived = next(iter(_columns(table, [settings.arrived or "arrived"]) or _columns(table, ["arrived"])), None)
+    arrived = _columns(table, [settings.arrived or "arrived"]) or _columns(table, ["arrived"])
     source: tuple[int, ...] = ()
     if isinstance(settings, WeatherColumns) and settings.source is not False:
         source = _columns(table, settings.source or ()) or _columns(table, ["source"])
-    free = [at for at in range(len(table.columns)) if at not in (arrived, *source)]
+    free = [at for at in range(len(table.columns)) if at not in arrived + source]
     leads = leads_in(table.headings) if chooser.forecast else {}
     if chooser.forecast and not leads:
         time, issued = find_times(table, sample, config.files, free, notes)
@@ -97,57 +130,36 @@ def find_frame(table: Table, config: Config, sites: Sites, chooser: Chooser, not
     dates = sample[time.columns[0]]
     if table.stacked and len(time.columns) == 1 and ":" not in dates[0] and only_dates(dates):
         raise InputError(f"{table.label} has a row a day, beside another table")
-    clocks = [*time.columns, *(issued.columns if issued else ())]
-    free = [at for at in free if at not in clocks]
-    numeric = {at for at in free if _holds_numbers(sample[at])}
-    tag = _named(table, settings.tag, [at for at in free if at not in numeric], vocabulary.TAG)
-    value = _named(table, settings.value, free, vocabulary.VALUE)
-    if tag is None or value is None:
-        tag = value = None
-    unit = table.find("unit") if tag is None else None
-    if unit is not None and not {""} != set(sample[unit]) <= {"", *POWER_UNITS}:
-        unit = None
-    free = [at for at in free if at != unit]
-    site = _columns(table, settings.site or ())
-    if not site and (settings.site is not False or table.is_export):
-        site = _site_column(table, sample, [at for at in free if at not in (tag, value)], numeric, sites)
-    if tag is None:
-        columns = [*table.columns] if unit is None else _with_power_unit(table.columns, max(sample[unit], key=bool))
-        for at, level in quantiles_in(table.headings).items():
-            # A forecast's median is as good as the forecast.
-            columns[at] = columns[at]._replace(statistic="" if level == 50 and chooser.forecast else "quantile")
-        candidates = [
-            Candidate(at, columns[at], _unnumbered(table.headings[at]), () if table.is_export else evidence[at])
-            for at in free
-            if at not in site
-        ]
-        if leads:
-            stamp_is_time = settings.time or vocabulary.VALID & words_of(" ".join(table.named(time.columns)))
-            sign = -1 if stamp_is_time or "previous" in table.headings[min(leads)].lower() else 1
-            found = ((c, *leads[c.place]) for c in candidates if c.place in leads)
-            candidates = [c._replace(template=rest, lead=sign * lead) for c, rest, lead in found]
-    else:
-        units = next((at for at in free if at not in (*site, tag) and _holds_units(sample[at])), None)
-        candidates = _tags(table, tag, units)
-        numeric = set(range(len(candidates)))
-    labels = {" ".join(cells) for cells in zip(*(sample[at] for at in site), strict=True)}
-    return Frame(
-        table=table,
-        preamble=read_preamble(table.preamble),
-        first_row=[cells[0] for cells in sample],
-        time=time,
-        issued=issued,
-        arrived=None if arrived is None else single(sample, arrived),
-        source=source,
-        unit=unit,
-        site=site,
-        names_sites=any(sites.named(label) is not None for label in labels),
-        tag=tag,
-        value=value,
-        quality=None if tag is None else _named(table, None, free, vocabulary.QUALITY),
-        candidates=candidates,
-        numeric=numeric,
-    )
+    frame = Frame(table, chooser.forecast, read_preamble(table.preamble), [cells[0] for cells in sample], time, issued)
+    frame.arrived, frame.source = single(sample, *arrived) if arrived else None, source
+    free = [at for at in free if not any(at in clock.columns for clock in frame.clocks.values())]
+    frame.numeric = {at for at in free if _holds_numbers(sample[at])}
+    tag = _named(table, settings.tag, [at for at in free if at not in frame.numeric], vocabulary.TAG)
+    if tag is not None and (value := _named(table, settings.value, free, vocabulary.VALUE)) is not None:
+        frame.tag, frame.value, frame.quality = tag, value, _named(table, None, free, vocabulary.QUALITY)
+    elif (unit := table.find("unit")) is not None and {""} != set(sample[unit]) <= {"", *POWER_UNITS}:
+        frame.unit = unit
+    free = [at for at in free if at not in (frame.unit, frame.tag, frame.value)]
+    frame.site = _columns(table, settings.site or ())
+    if not frame.site and (settings.site is not False or table.is_export):
+        frame.site = _site_column(table, sample, free, frame.numeric, sites)
+    labels = {" ".join(cells) for cells in zip(*(sample[at] for at in frame.site), strict=True)}
+    frame.names_sites = any(sites.named(label) is not None for label in labels)
+    free = [at for at in free if at not in frame.site]
+    if frame.tag is not None:
+        frame.candidates = _tags(table, frame.tag, next((at for at in free if _holds_units(sample[at])), None))
+        frame.numeric = set(range(len(frame.candidates)))
+        return frame
+    columns = _described_columns(frame, sample)
+    for at in free:
+        cells = () if table.is_export else evidence[at]
+        frame.candidates.append(Candidate(at, columns[at], _unnumbered(columns[at].heading), cells))
+    if leads:
+        stamp_is_time = settings.time or vocabulary.VALID & words_of(" ".join(table.named(time.columns)))
+        sign = -1 if stamp_is_time or "previous" in table.headings[min(leads)].lower() else 1
+        found = ((c, *leads[c.place]) for c in frame.candidates if c.place in leads)
+        frame.candidates = [c._replace(template=rest, lead=sign * lead) for c, rest, lead in found]
+    return frame
 
 
 def _columns(table: Table, headings: Sequence[str]) -> tuple[int, ...]:
@@ -156,8 +168,14 @@ def _columns(table: Table, headings: Sequence[str]) -> tuple[int, ...]:
     return found if len(found) == len(headings) else ()
 
 
-def _with_power_unit(columns: list[Column], unit: str) -> list[Column]:
-    return [column._replace(unit=unit) if "power" in matches(column.heading) else column for column in columns]
+def _described_columns(frame: Frame, sample: Sample) -> list[Column]:
+    """With what a column of units, or the other headings, say of each."""
+    unit = "" if frame.unit is None else max(sample[frame.unit], key=bool)
+    columns = [c._replace(unit=unit) if unit and "power" in matches(c.heading) else c for c in frame.table.columns]
+    for at, level in quantiles_in(frame.table.headings).items():
+        # A forecast's median is as good as the forecast.
+        columns[at] = columns[at]._replace(statistic="" if level == 50 and frame.is_weather else "quantile")
+    return columns
 
 
 def _unnumbered(heading: str) -> str:

@@ -1,25 +1,13 @@
 """Which signals of which sites a table has: one series, or one for each site, lead or model in its headings."""
 
-from typing import NamedTuple
-
 from windcast.core.signals import DERIVED
 from windcast.inputs.files import vocabulary
 from windcast.inputs.files.columns.forecasts import FORECAST_SIGNALS, model_of
 from windcast.inputs.files.columns.layout import Frame
-from windcast.inputs.files.columns.signals import Candidate, Chooser, ColumnChoice, stated_unit
+from windcast.inputs.files.columns.signals import Candidate, Chooser, ColumnChoice, SiteColumns, stated_unit
 from windcast.inputs.files.columns.sites import Sites
 from windcast.inputs.files.headings import names_signal, words_of
 from windcast.inputs.files.units import split_unit
-
-
-class SiteColumns(NamedTuple):
-    """Signals that go together into one record a row."""
-
-    site: int | None
-    """None if the row's cell or the whole table tells."""
-    choices: dict[str, ColumnChoice]
-    source: str = ""
-    """Of weather, as the headings or the file's name give it."""
 
 
 def find_series(frame: Frame, sites: Sites, chooser: Chooser) -> list[SiteColumns]:
@@ -69,9 +57,11 @@ def _wide_series(frame: Frame, sites: Sites, chooser: Chooser, plain: dict[str, 
         heading = candidate.template
         if candidate.place in frame.numeric and heading not in DERIVED and (mention := sites.mentioned(heading)):
             # A site may be called "wind", after its file.
-            if heading[mention.start : mention.end].isalpha() and names_signal(heading, mention.start, mention.end):
+            if mention.name.isalpha() and names_signal(
+                heading, len(mention.before), len(mention.before + mention.name)
+            ):
                 continue
-            by_site.setdefault(mention.site, []).append(candidate._replace(template=mention.template(heading)))
+            by_site.setdefault(mention.site, []).append(candidate._replace(template=mention.template))
     claimed = {candidate.place for candidates in by_site.values() for candidate in candidates}
     unclaimed = {signal for signal, choice in plain.items() if choice.candidate.place not in claimed}
     series = []

@@ -79,6 +79,16 @@ class ColumnChoice(NamedTuple):
         return listed((rival.column.heading for rival in self.rivals), 3)
 
 
+class SiteColumns(NamedTuple):
+    """Signals that go together into one record a row."""
+
+    site: int | None
+    """None if the row's cell or the whole table tells."""
+    choices: dict[str, ColumnChoice]
+    source: str = ""
+    """Of weather, as the headings or the file's name give it."""
+
+
 class Chooser:
     def __init__(self, settings: TelemetryColumns | WeatherColumns) -> None:
         self.settings = settings
@@ -111,11 +121,12 @@ class Chooser:
                 rivals = (*close, *(c for c in of_wind if c not in close))
                 # Numbers that follow each other count columns, and are no heights.
                 tied = bool(close) and ranked[1][0].score == match.score and match.height - ranked[1][0].height <= 1
-                choice = ColumnChoice(
-                    best, stated_unit(signal, best.column), 1.0, rivals, tied, _objection(signal, best)
-                )
-                chosen[signal] = _with_likely_unit(signal, choice)
-        return self._wind_one_way(chosen) | ({} if self.forecast else derived)
+                choice = _in_unit(signal, best, stated_unit(signal, best.column), 1.0)
+                chosen[signal] = choice._replace(rivals=rivals, tied=tied, doubt=_objection(signal, best))
+        # Components count only as a pair, and only where speed or direction is lacking.
+        if not chosen.keys() >= {*COMPONENTS} or chosen.keys() >= {"wind_speed", "wind_direction"}:
+            chosen = {signal: choice for signal, choice in chosen.items() if signal not in COMPONENTS}
+        return chosen | ({} if self.forecast else derived)
 
     def fits(self, candidate: Candidate) -> dict[str, HeadingFit]:
         """The signals that its heading fits. A mere hint does not stand against its values."""
@@ -144,14 +155,7 @@ class Chooser:
                     f"column {quoted(column.heading)} is in {quoted(foreign)}, which is no unit of {signal}; "
                     f"if it is the right column, give its unit in {self.section}.{signal}"
                 )
-            yield signal, _with_likely_unit(signal, ColumnChoice(candidates[at], unit, setting.scale))
-
-    def _wind_one_way(self, chosen: dict[str, ColumnChoice]) -> dict[str, ColumnChoice]:
-        """Components count only as a pair, and only where speed or direction is lacking."""
-        paired = all(component in chosen for component in COMPONENTS)
-        if paired and not ("wind_speed" in chosen and "wind_direction" in chosen):
-            return chosen
-        return {signal: choice for signal, choice in chosen.items() if signal not in COMPONENTS}
+            yield signal, _in_unit(signal, candidates[at], unit, setting.scale)
 
 
 def _objection(signal: str, candidate: Candidate) -> str:
@@ -162,10 +166,9 @@ def _objection(signal: str, candidate: Candidate) -> str:
     return physics.objection(signal, values * times / over)
 
 
-def _with_likely_unit(signal: str, choice: ColumnChoice) -> ColumnChoice:
-    if choice.unit or choice.scale != 1 or not (unit := physics.likely_unit(signal, choice.candidate.values())):
-        return choice
-    return choice._replace(unit=unit, unit_guessed=True)
+def _in_unit(signal: str, candidate: Candidate, unit: str | None, scale: float) -> ColumnChoice:
+    likely = None if unit or scale != 1 else physics.likely_unit(signal, candidate.values())
+    return ColumnChoice(candidate, unit or likely, scale, unit_guessed=bool(likely))
 
 
 def _among_fuels(fits: list[tuple[Candidate, dict[str, HeadingFit]]]) -> list[tuple[Candidate, dict[str, HeadingFit]]]:

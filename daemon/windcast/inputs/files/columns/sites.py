@@ -18,11 +18,13 @@ _DATES = re.compile(r"(?<!\d)(?:(?:19|20)\d\d(?:[-_.]\d\d){1,2}|(?:\d\d[-_.]){2}
 
 class Mention(NamedTuple):
     site: int
-    start: int
-    end: int
+    before: str
+    name: str
+    after: str
 
-    def template(self, heading: str) -> str:
-        return f"{heading[: self.start]}{{site}}{heading[self.end :]}"
+    @property
+    def template(self) -> str:
+        return f"{self.before}{{site}}{self.after}"
 
 
 def without_dates(name: str) -> str:
@@ -85,15 +87,16 @@ class Sites:
     def mentioned(self, text: str) -> Mention | None:
         """The site whose name is part of a heading or a file name. Of several the longest, unless that ties."""
         if (site := self.named(text)) is not None:
-            return Mention(site, 0, len(text))
+            return Mention(site, "", text, "")
         words = split(text)
         for length in range(min(len(words), _LONGEST_NAME), 0, -1):
             spans = [(first.start, last.end) for first, last in zip(words, words[length - 1 :], strict=False)]
-            found = [Mention(site, *span) for span in spans if (site := self.named(text[slice(*span)])) is not None]
+            cuts = [(text[:start], text[start:end], text[end:]) for start, end in spans]
+            found = [Mention(site, *cut) for cut in cuts if (site := self.named(cut[1])) is not None]
             if found:
                 return found[0] if len({mention.site for mention in found}) == 1 else None
         return None
 
     def unmentioned(self, text: str) -> str:
         mention = self.mentioned(text)
-        return text[: mention.start] + text[mention.end :] if mention else text
+        return mention.before + mention.after if mention else text

@@ -1,7 +1,6 @@
 """Fills a draft with what a provisional reading of the files found."""
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,47 +11,38 @@ from windcast.core.times import DAY, iso_time
 from windcast.core.units import POWER_UNITS
 from windcast.inputs.files import physics, vocabulary
 from windcast.inputs.files.columns.layout import Frame
-from windcast.inputs.files.columns.signals import ColumnChoice
 from windcast.inputs.files.conventions import declared_zone
 from windcast.inputs.files.headings import NAMED, matches, names_fuel, words_of
 from windcast.inputs.files.notes import listed
-from windcast.inputs.files.readers import Loaded
+from windcast.inputs.files.readers import Files
 from windcast.inputs.files.survey import estimates
 from windcast.inputs.files.survey.draft import Draft, Entries, one_or_several
-from windcast.inputs.files.survey.questions import unread
 from windcast.inputs.files.survey.site_names import natural_order
-from windcast.inputs.files.survey.traces import Traces
 from windcast.inputs.files.times.order import ORDER_NAMES
 from windcast.inputs.files.units import SHARES
 
 _DAY_OF_2000 = 10957
 
 
-def stated_power_unit(powers: Iterable[ColumnChoice]) -> str | None:
-    names = (choice.unit.removesuffix("h") for choice in powers if choice.unit)
-    return next((name for name in names if name in POWER_UNITS), None)
+def power_units(frames: list[Frame]) -> tuple[str | None, bool]:
+    """The first unit of power that the tables state, and whether any gives power as a share of capacity."""
+    units = [(choice.unit or "").removesuffix("h") for f in frames for signal, choice in f.choices if signal == "power"]
+    return next((unit for unit in units if unit in POWER_UNITS), None), not SHARES.isdisjoint(units)
 
 
-def describe(draft: Draft, loaded: Loaded, traces: Traces, capacity: float | None, timezone: str | None) -> None:
-    _describe_time(draft, loaded, traces, timezone)
+def describe(draft: Draft, files: Files, capacity: float | None, timezone: str | None) -> None:
+    _describe_time(draft, files, timezone)
     power_is_given = "power" in draft.columns.values and not draft.columns.remarks.get("power")
-    chosen = describe_columns(draft.columns, loaded)
+    describe_columns(draft.columns, files)
     if not power_is_given:
-        _doubt_power(draft, loaded)
-    _describe_sites(draft, loaded, chosen.get("power", []), capacity)
-    rows, days = loaded.overview.rows, loaded.overview.days
-    span = f"from {iso_time(min(days) * DAY)[:10]} to {iso_time(max(days) * DAY)[:10]}"
-    draft.findings.append(f"Found {counted(rows, 'record')} of {counted(len(draft.sites), 'site')}, {span}.")
+        _doubt_power(draft, files)
+    _describe_sites(draft, files, capacity)
+    span = f"from {iso_time(min(files.overview.days) * DAY)[:10]} to {iso_time(max(files.overview.days) * DAY)[:10]}"
+    draft.findings.append(f"Found {counted(files.rows, 'record')} of {counted(len(draft.sites), 'site')}, {span}.")
 
 
-def list_unread(draft: Draft, loaded: Loaded) -> None:
-    if rest := {c.column.heading: None for plan in loaded.plans for c in unread(plan.frame, plan.series)}:
-        draft.findings.append(f"Not read: {listed(rest, 12)}.")
-
-
-def _describe_time(draft: Draft, loaded: Loaded, traces: Traces, timezone: str | None) -> None:
-    farm, frames = draft.farm, [plan.frame for plan in loaded.plans]
-    interval = loaded.overview.interval
+def _describe_time(draft: Draft, files: Files, timezone: str | None) -> None:
+    farm, frames, interval = draft.farm, files.frames, files.overview.interval
     step = estimates.step_for(interval or 600)
     spelled = "1h" if step == 3600 else f"{step // 60}min"
     if interval == step:
@@ -64,11 +54,11 @@ def _describe_time(draft: Draft, loaded: Loaded, traces: Traces, timezone: str |
     zones = [zone for frame in frames if (zone := (declared_zone(frame, frame.time) or ("", None))[1])]
     if timezone:
         farm.put("timezone", timezone)
-    elif not loaded.local:
+    elif not files.local:
         farm.put("timezone", "UTC", "for stamps without an offset; every stamp in these files has one")
     elif zones and (name := estimates.zone_name(zones[0])):
         farm.put("timezone", name, "as the file says")
-    elif name := traces.changing_zone():
+    elif name := estimates.changing_zone(files.pieces, files.overview.head["site"][0], frames[0].choices[0][0]):
         farm.guess("timezone", name, "the clocks change as they do there; put the farm's own zone")
     else:
         farm.guess("timezone", "UTC", 'the stamps have no offset; for local time put a name like "Europe/Berlin"')
@@ -79,10 +69,10 @@ def _describe_time(draft: Draft, loaded: Loaded, traces: Traces, timezone: str |
         logger = ", as Campbell loggers do by default" if any(frame.preamble.logger for frame in frames) else ""
         farm.guess("stamp", "start", f'"end" if a stamp names the end of its interval{logger}')
 
-    orders = set(filter(None, loaded.dates.orders))
-    if len(orders) == 1 and "date_order" not in draft.files.values:
+    orders = {frame.date_order for frame in frames if frame.date_order}
+    if len(orders) == 1:
         (order,) = orders
-        if loaded.dates.proven:
+        if files.dates_proven:
             draft.files.put("date_order", order, ORDER_NAMES[order])
         else:
             draft.files.guess("date_order", order, f"{ORDER_NAMES[order]} fits best; another order fits too")
@@ -91,7 +81,7 @@ def _describe_time(draft: Draft, loaded: Loaded, traces: Traces, timezone: str |
 def _roles(frame: Frame) -> dict[str, tuple[int, ...]]:
     """The columns that are no signals, by their keys."""
     time, issued = frame.time.columns, frame.issued.columns if frame.issued else ()
-    roles = {"time": time, "issued": issued if len(issued) == 1 else ()}
+    roles = {"issued": issued if len(issued) == 1 else (), "lead": (), "time": time}
     if issued == time[:-1] != ():
         roles |= {"time": (), "lead": time[-1:]}
     elif issued[:-1] == time:
@@ -102,43 +92,37 @@ def _roles(frame: Frame) -> dict[str, tuple[int, ...]]:
     return roles | {"site": frame.site, "source": frame.source} | labels
 
 
-def describe_columns(columns: Entries, loaded: Loaded) -> dict[str, list[ColumnChoice]]:
-    """Adds the keys that are not there yet, and gives the columns of each signal."""
-    frames, chosen = [plan.frame for plan in loaded.plans], dict[str, list[ColumnChoice]]()
-    for signal, choice in (item for plan in loaded.plans for one in plan.series for item in one.choices.items()):
-        chosen.setdefault(signal, []).append(choice)
-    earlier_values, earlier_remarks = dict(columns.values), dict(columns.remarks)
-    columns.values.clear()
-    for role in ("issued", "lead", "time", "site", "source", "tag", "value"):
-        headings = {tuple(frame.table.named(_roles(frame).get(role, ()))) for frame in frames} - {()}
-        if len(headings) == 1:
+def describe_columns(columns: Entries, files: Files) -> None:
+    """Adds the keys that are not there yet."""
+    frames = files.frames
+    for role in _roles(frames[0]):
+        headings = {tuple(frame.table.named(_roles(frame)[role])) for frame in frames} - {()}
+        if len(headings) == 1 and role not in columns.values:
             columns.put(role, one_or_several(headings.pop()))
-    if "time" in columns.values and len(frames[0].time.columns) == 1 and min(loaded.overview.days) < _DAY_OF_2000:
-        columns.doubt("time", "before 2000; a logger's clock may count from an epoch of its own")
+            if role == "time" and len(frames[0].time.columns) == 1 and min(files.overview.days) < _DAY_OF_2000:
+                columns.doubt("time", "before 2000; a logger's clock may count from an epoch of its own")
     for signal in INPUTS:
-        if choices := chosen.get(signal):
-            first = choices[0]
-            match = matches(first.candidate.meaning, first.candidate.column.unit, bool(frames[0].issued)).get(signal)
+        if not (choices := [choice for frame in frames for own, choice in frame.choices if own == signal]):
+            continue
+        first = choices[0]
+        if signal not in columns.values:
+            match = matches(first.candidate.meaning, first.candidate.column.unit, frames[0].is_weather).get(signal)
             doubts = [f"or {first.named_rivals()}" if first.rivals else "", first.doubt]
             if not any(doubts) and (match is None or match.score < NAMED):
                 doubts.append("the heading does not spell it out")
             heading = one_or_several(choice.candidate.setting for choice in choices)
             remark = "; ".join(filter(None, [first.unit and f"in {first.unit}", *doubts]))
             (columns.guess if any(doubts) else columns.put)(signal, heading, remark)
-    columns.values.update(earlier_values)
-    columns.remarks.update(dict.fromkeys(earlier_values, "") | earlier_remarks)
-    for signal, (first, *_) in chosen.items():
         if first.unit and first.unit_guessed:
             _give_unit(columns, signal, first.unit, "the unit is from the size of the values")
-    return chosen
 
 
-def _doubt_power(draft: Draft, loaded: Loaded) -> None:
+def _doubt_power(draft: Draft, files: Files) -> None:
     """Physics has the last word, whatever the heading says."""
-    sites = list(loaded.overview.by_site("power").values())
+    sites = list(files.overview.by_site("power").values())
     if any(physics.is_solar(records["time"], records["power"]) for records in sites):
         draft.columns.doubt("power", f"it {physics.SOLAR}")
-    elif sites and "wind_speed" in loaded.overview.sites_with:
+    elif sites and "wind_speed" in files.overview.sites_with:
         scores = [physics.correlation(records["power"], records["wind_speed"]) for records in sites]
         if all(score < physics.UNRELATED for score in scores):
             draft.columns.doubt("power", "it does not follow the wind")
@@ -149,59 +133,53 @@ def _give_unit(columns: Entries, signal: str, unit: str, reason: str) -> None:
     columns.guess(signal, {**(entry if isinstance(entry, dict) else {"column": entry}), "unit": unit}, reason)
 
 
-def _describe_sites(draft: Draft, loaded: Loaded, powers: list[ColumnChoice], capacity: float | None) -> None:
-    sites = list(draft.sites.values())
-    power = {sites[at].values["name"]: own["power"] for at, own in loaded.overview.by_site("power").items()}
-    peaks = {name: estimates.peak(values) for name, values in power.items()}
-    if peaks:
-        _describe_power_unit(draft, loaded.plans[0].frame, powers, max(peaks.values()), capacity)
-    shares = bool(peaks) and (any(choice.unit in SHARES for choice in powers) or 0.5 < max(peaks.values()) <= 1)
-    windy = loaded.overview.sites_with.get("wind_speed", ())
-    positions = {plan.site: plan.frame.preamble.position for plan in loaded.plans}
-    kept, head = [], loaded.overview.head
-    for at, site in enumerate(sites):
-        name = site.values["name"]
-        del site.values["capacity"]
-        if name in peaks and capacity:
-            site.put("capacity", capacity)
-        elif name in peaks and shares:
-            site.guess("capacity", 1, "power looks like a share of capacity")
-        elif name in peaks:
-            rated = estimates.capacity(power[name], max(peaks.values()))
-            site.guess("capacity", rated, f"power peaks at {peaks[name]:.6g}; put the rated power")
-        own = head["site"] == at
-        if len(peaks) > 2 and not re.search(r"\d", name) and physics.is_copy(head[own], head[~own], "power", 0):
-            site.guess("meter", True, "its power is the sum of the others', so it is not added to them")
-        if position := positions.get(at):
-            site.values.update(latitude=position[0], longitude=position[1])
-        if name in peaks or at in windy:
-            kept.append(site)
-    if not kept:
-        table = loaded.plans[0].frame.table
+def _describe_sites(draft: Draft, files: Files, capacity: float | None) -> None:
+    sites, head = list(draft.sites.values()), files.overview.head
+    power = {at: own["power"] for at, own in files.overview.by_site("power").items()}
+    peaks = {at: estimates.peak(values) for at, values in power.items()}
+    highest, table = max(peaks.values(), default=0), files.frames[0].table
+    masts = files.overview.sites_with.get("wind_speed", set()) - peaks.keys()
+    names = [site.values["name"] for site in sites]
+    if not (peaks or masts):
         raise InputError(
             f"{table.label} has no values of power or wind speed in {listed(table.headings, 20)}; "
             "name a column with files.columns.power or files.columns.wind_speed"
         )
-    if peaks and len(masts := [s.values["name"] for s in kept if "capacity" not in s.values]) > max(len(peaks), 2):
+    if peaks and len(masts) > max(len(peaks), 2):
         raise InputError(
-            f"{listed(masts, 4)} have wind and no power, and outnumber the sites that produce; "
+            f"{listed((names[at] for at in masts), 4)} have wind and no power, and outnumber the sites that produce; "
             "give weather with --weather, or add masts to the draft yourself"
         )
-    if empty := [site.values["name"] for site in sites if not any(site is other for other in kept)]:
-        draft.findings.append(f"Left out, for having no values of power or wind speed: {listed(empty, 20)}.")
-    kept.sort(key=lambda site: natural_order(site.values["name"]))
-    draft.sites = {site.values["name"]: site for site in kept}
+    if peaks:
+        _describe_power_unit(draft, files.frames, highest, capacity)
+    elif "power" in draft.columns.values:
+        draft.columns.remarks["power"] = "empty in these files"
+    positions = {frame.only_site: frame.preamble.position for frame in files.frames}
+    for at, site in enumerate(sites):
+        del site.values["capacity"]
+        if at in peaks and capacity:
+            site.put("capacity", capacity)
+        elif at in peaks and (0.5 < highest <= 1 or power_units(files.frames)[1]):
+            site.guess("capacity", 1, "power looks like a share of capacity")
+        elif at in peaks:
+            rated = estimates.capacity(power[at], highest)
+            site.guess("capacity", rated, f"power peaks at {peaks[at]:.6g}; put the rated power")
+        own = head["site"] == at
+        if len(peaks) > 2 and not re.search(r"\d", names[at]) and physics.is_copy(head[own], head[~own], "power", 0):
+            site.guess("meter", True, "its power is the sum of the others', so it is not added to them")
+        if position := positions.get(at):
+            site.values.update(latitude=position[0], longitude=position[1])
+    kept = sorted(masts | peaks.keys(), key=lambda at: natural_order(names[at]))
+    draft.sites = {names[at]: sites[at] for at in kept}
     draft.aliases.values = {label: name for label, name in draft.aliases.values.items() if name in draft.sites}
-    if not peaks and "power" in draft.columns.values:
-        draft.columns.put("power", draft.columns.values["power"], "empty in these files")
+    if empty := [name for name in names if name not in draft.sites]:
+        draft.findings.append(f"Left out, for having no values of power or wind speed: {listed(empty, 20)}.")
 
 
-def _describe_power_unit(
-    draft: Draft, frame: Frame, powers: list[ColumnChoice], highest: float, capacity: float | None
-) -> None:
+def _describe_power_unit(draft: Draft, frames: list[Frame], highest: float, capacity: float | None) -> None:
     """`highest` is in the farm's provisional unit, or as written if the files give none."""
-    stated = stated_power_unit(powers)
-    if any(choice.unit in SHARES for choice in powers):
+    frame, (stated, shares) = frames[0], power_units(frames)
+    if shares:
         draft.farm.guess("unit", estimates.power_unit(capacity or 1), "the unit of the capacities")
         return
     # The capacity was typed in the unit that brings the peak nearest to it.

@@ -1,6 +1,8 @@
 """Guesses from the values themselves: step, capacity, units and time zone."""
 
 import math
+from collections import Counter
+from collections.abc import Iterable
 from datetime import UTC, timezone
 from zoneinfo import ZoneInfo
 
@@ -9,9 +11,13 @@ from numpy.typing import NDArray
 
 from windcast.core.times import DAY
 from windcast.inputs.files.numbers import LOGGER_CODES
+from windcast.inputs.files.records import ABSENT, Records
+from windcast.inputs.files.times.zones import to_utc
 
 _STEPS = [minutes * 60 for minutes in range(1, 61) if DAY % (minutes * 60) == 0]
 _HIGH_CODES = [code for code in LOGGER_CODES if code > 1000]
+# One zone for each common rule of daylight saving.
+_CHANGING_ZONES = ("Europe/Berlin", "Europe/London", "Europe/Athens", "America/Chicago", "Australia/Sydney")
 
 
 def step_for(interval: float) -> int:
@@ -35,12 +41,10 @@ def capacity(values: NDArray[np.float64], highest: float) -> float:
     own = peak(values)
     levels_off = np.count_nonzero(values >= 0.98 * own) > max(5, 0.02 * len(values))
     rated = own if 0 < own < (0.9 if levels_off else 0.5) * highest else highest
-    return _rounded_up(rated) if rated > 0 else 1.0
-
-
-def _rounded_up(value: float) -> float:
-    digit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return float(f"{math.ceil(value / digit - 1e-9) * digit:.3g}")
+    if rated <= 0:
+        return 1.0
+    digit = 10.0 ** (math.floor(math.log10(rated)) - 1)
+    return float(f"{math.ceil(rated / digit - 1e-9) * digit:.3g}")
 
 
 def power_unit(highest: float) -> str:
@@ -56,3 +60,19 @@ def zone_name(zone: ZoneInfo | timezone) -> str | None:
     hours = zone.utcoffset(None).total_seconds() / 3600
     # These names have the sign the other way round.
     return f"Etc/GMT{-int(hours):+}" if hours.is_integer() and -12 <= hours <= 14 else None
+
+
+def changing_zone(pieces: Iterable[Records], site: int, signal: str) -> str | None:
+    """A zone whose clock changes show in unjoined records read as UTC: an hour missing in spring, twice in autumn."""
+    rows: Counter[float] = Counter()
+    for piece in pieces:
+        rows.update((piece["time"][(piece["site"] == site) & (piece[signal] != ABSENT)] // 3600 * 3600).tolist())
+    span = np.union1d(list(rows), [hour + 3600 for hour in rows])
+    for name in _CHANGING_ZONES:
+        early, late = (to_utc(span, series, ZoneInfo(name))[0] for series in (np.zeros(len(span), np.int64), None))
+        skipped, repeated = span[np.isnan(early)].tolist(), span[late > early].tolist()
+        around = {hour: min(rows[hour - 3600], rows[hour + 3600]) for hour in skipped + repeated}
+        shows = any(map(around.get, skipped)) or any(0 < 1.5 * around[hour] < rows[hour] for hour in repeated)
+        if shows and not any(map(rows.get, skipped)):
+            return name
+    return None

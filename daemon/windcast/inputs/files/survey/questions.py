@@ -6,22 +6,16 @@ import numpy as np
 
 from windcast.inputs.files import physics, vocabulary
 from windcast.inputs.files.columns.layout import Frame
-from windcast.inputs.files.columns.series import SiteColumns
 from windcast.inputs.files.columns.signals import Candidate, Chooser
 from windcast.inputs.files.notes import AmbiguousError, Option, listed
 from windcast.inputs.files.survey.draft import one_or_several
-from windcast.inputs.files.survey.site_names import likeliest_template, measured
+from windcast.inputs.files.survey.site_names import is_measured, likeliest_template
 from windcast.inputs.files.units import is_power_unit, unit_of
 
 
-def unread(frame: Frame, series: list[SiteColumns]) -> list[Candidate]:
-    read = {choice.candidate.place for one in series for choice in one.choices.values()}
-    return [c for c in frame.candidates if c.place in frame.numeric and c.place not in read]
-
-
-def ask_power(tables: list[tuple[Frame, list[SiteColumns]]], chooser: Chooser) -> None:
-    named = [one.choices["power"].candidate.setting for _, series in tables for one in series if "power" in one.choices]
-    found = [(frame, _power_options(frame, series, chooser, bool(named))) for frame, series in tables]
+def ask_power(frames: list[Frame], chooser: Chooser) -> None:
+    is_named = any("power" in dict(frame.choices) for frame in frames)
+    found = [(frame, _power_options(frame, chooser, is_named)) for frame in frames]
     sure = [str(options[0].value) for _, options in found if len(options) == 1]
     for frame, options in sorted(found, key=lambda table: -len(table[1])):
         if len(options) > 1 or (options and options[0].shown):
@@ -30,9 +24,10 @@ def ask_power(tables: list[tuple[Frame, list[SiteColumns]]], chooser: Chooser) -
             raise AmbiguousError(f"{frame.table.label} does not show which column is power", advice, for_all)
 
 
-def _power_options(frame: Frame, series: list[SiteColumns], chooser: Chooser, found_elsewhere: bool) -> list[Option]:
+def _power_options(frame: Frame, chooser: Chooser, found_elsewhere: bool) -> list[Option]:
     """A sole option shows why it is a guess, if it is one."""
-    unknown = [c for c in _spare(frame, series) if not chooser.fits(c) and (not c.unit or unit_of("power", c.unit))]
+    series = frame.series
+    unknown = [c for c in _spare(frame) if not chooser.fits(c) and (not c.unit or unit_of("power", c.unit))]
     if choice := series[0].choices.get("power"):
         is_unnamed = series[0].site is None and not chooser.fits(choice.candidate)
         rivals = [c for c in choice.rivals if not re.search(r"(?<![A-Za-z])L[123]\b", c.template)]  # Not its phases.
@@ -46,7 +41,7 @@ def _power_options(frame: Frame, series: list[SiteColumns], chooser: Chooser, fo
         return []
     else:
         is_mast = "wind_speed" in series[0].choices or "wind_u" in series[0].choices
-        candidates = [c for c in unknown if not is_mast or _is_like_power(c, series)]
+        candidates = [c for c in unknown if not is_mast or _is_like_power(c, frame)]
         if len(candidates) == 1:
             return [Option("columns.power", candidates[0].setting, "no heading names power, and only this may be it")]
     options = [Option("columns.power", c.setting, c.shown()) for c in candidates]
@@ -60,9 +55,8 @@ def _power_options(frame: Frame, series: list[SiteColumns], chooser: Chooser, fo
     return options
 
 
-def _spare(frame: Frame, series: list[SiteColumns]) -> list[Candidate]:
-    places = {c.place for c in unread(frame, series)}
-    return [c for c in measured(frame) if c.place in places and not c.words & vocabulary.OTHER]
+def _spare(frame: Frame) -> list[Candidate]:
+    return [c for c in frame.unread if is_measured(c) and not c.words & vocabulary.OTHER]
 
 
 def _headings(candidates: list[Candidate]) -> str:
@@ -76,21 +70,21 @@ def _agree(candidates: list[Candidate]) -> bool:
     return all(physics.correlation(first, other) > 0.99 for other in others) and all(x.mean() > 0.9 for x in close)
 
 
-def _is_like_power(candidate: Candidate, series: list[SiteColumns]) -> bool:
+def _is_like_power(candidate: Candidate, frame: Frame) -> bool:
     """Whether it has the unit of power, or rises with the wind as steeply."""
     if candidate.unit:
         return is_power_unit(candidate.unit)
-    winds = (one.choices["wind_speed"].candidate for one in series[:3] if "wind_speed" in one.choices)
+    winds = (one.choices["wind_speed"].candidate for one in frame.series[:3] if "wind_speed" in one.choices)
     return any(physics.is_power_of(wind.values(), candidate.values()) for wind in winds)
 
 
-def ask_wind(frame: Frame, series: list[SiteColumns]) -> None:
+def ask_wind(frame: Frame) -> None:
     """Power follows a measured wind much more closely than a forecast of it, whatever their headings."""
-    if series[0].site is not None or not {"power", "wind_speed"} <= series[0].choices.keys():
+    if frame.series[0].site is not None or not {"power", "wind_speed"} <= frame.series[0].choices.keys():
         return
-    power, read = (series[0].choices[signal].candidate for signal in ("power", "wind_speed"))
+    power, read = (frame.series[0].choices[signal].candidate for signal in ("power", "wind_speed"))
     words = vocabulary.NAMES["wind_speed"] | vocabulary.HINTS["wind_speed"]
-    winds = [c for c in _spare(frame, series) if c.words & words and not c.words & {"generator", "gen"}]
+    winds = [c for c in _spare(frame) if c.words & words and not c.words & {"generator", "gen"}]
     winds = [c for c in winds if not physics.objection("wind_speed", c.values())]
     miss, *misses = (1 - np.nan_to_num(physics.correlation(power.values(), c.values())) for c in (read, *winds))
     if closer := [c for c, own in zip(winds, misses, strict=True) if own < min(miss / 2, miss - 0.01)]:

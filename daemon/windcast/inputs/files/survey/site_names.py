@@ -15,35 +15,30 @@ from windcast.inputs.files.units import split_unit
 _LONGEST_LABEL = 5
 _SUMS = vocabulary.SUMS | {"all", "farm", "park", "plant", "windfarm", "windpark"}
 _COUNTERS = frozenset(("column", "unnamed", "index", "record", "row", "sensor", "channel", "ch", "id", "no", "nr"))
+_UNMEASURED = vocabulary.FUELS | vocabulary.FORECAST | {"quantile"}
 _PART = "(?:l|ph|phase|ch|channel|sensor|meter|lag|lead)[ _]*"
 _NOT_A_SITE = re.compile(rf"\d\s*m(?![a-z]{{2}})|^{_PART}\d+$|^20\d\d$|[\[\]+]", re.IGNORECASE)
-Group = list[tuple[str, Candidate]]
 
 
-def measured(frame: Frame) -> list[Candidate]:
-    """The columns of numbers that are no forecast, no quantile, no other fuel and no counter."""
-    numeric = [c for c in frame.candidates if c.place in frame.numeric and c.template not in DERIVED]
-    unmeasured = vocabulary.FUELS | vocabulary.FORECAST | {"quantile"}
-    return [c for c in numeric if not c.words & unmeasured and not c.words <= _COUNTERS]
+def is_measured(candidate: Candidate) -> bool:
+    """Whether it is no forecast, no quantile, no other fuel and no counter."""
+    return not (candidate.words & _UNMEASURED or candidate.words <= _COUNTERS or candidate.template in DERIVED)
 
 
 def producing(labels: list[str]) -> list[str]:
     """Without the sums, forecasts, quantiles and other fuels that may stand among the sites."""
-    quantiles, others = quantiles_in(labels), vocabulary.FORECAST | vocabulary.SUMS
-    if any(vocabulary.WIND & words_of(label) for label in labels) and any(
-        vocabulary.FUELS & words_of(x) for x in labels
-    ):
-        labels, quantiles = [label for label in labels if vocabulary.WIND & words_of(label)], {}
-    words = [{"quantile"} if at in quantiles else words_of(label) for at, label in enumerate(labels)]
-    own = [
-        x for x, its in zip(labels, words, strict=True) if not (its & others or (its and its <= _SUMS | {"quantile"}))
-    ]
-    return own or labels
+    words = {label: words_of(label) for label in labels}
+    winds = [label for label in labels if words[label] & vocabulary.WIND]
+    if winds and any(own & vocabulary.FUELS for own in words.values()):
+        labels = winds
+    words |= {labels[at]: {"forecast"} for at in quantiles_in(labels)}
+    others = vocabulary.FORECAST | vocabulary.SUMS
+    return [x for x in labels if not (words[x] & others or (words[x] and words[x] <= _SUMS))] or labels
 
 
 def in_headings(frame: Frame, chooser: Chooser) -> list[str]:
     """The sites of a wide table, where the config or the headings leave no doubt of them."""
-    numeric = measured(frame)
+    numeric = [c for c in frame.candidates if c.place in frame.numeric and is_measured(c)]
     templates = [name for setting in chooser.configured.values() for name in setting.column]
     if labels := list(_in_templates(templates, numeric, chooser)):
         return labels
@@ -51,18 +46,18 @@ def in_headings(frame: Frame, chooser: Chooser) -> list[str]:
     if "power" in plain and "power" in chooser.configured:
         return []
     powers, winds = (_of_one_signal(numeric, signal, chooser) for signal in ("power", "wind_speed"))
-    if labels := [label for label, _ in powers]:
+    if labels := list(powers):
         # Bare numbers may be those of sensors, and words those of two meters.
         lettered = not all(map(str.isdigit, labels)) or not (frame.site or "wind_speed" in plain)
-        rest = [c for c in numeric if c.place not in {own.place for _, own in powers} and not c.words & _SUMS]
+        rest = [c for c in numeric if c.place not in powers.values() and not c.words & _SUMS]
         numbered = lettered and all(re.search(r"\d", x) for x in labels) and "power" not in chooser.choose(rest)
-        if numbered or set(labels) <= {label for label, _ in winds} or vocabulary.TURBINE & words_of(labels[0]):
+        if numbered or powers.keys() <= winds.keys() or vocabulary.TURBINE & words_of(labels[0]):
             return labels
     if power := plain.get("power"):
         tied = [power.candidate, *power.rivals] if power.tied else []
         return [split_unit(c.template)[0] for c in tied] if all(vocabulary.WIND & c.words for c in tied) else []
     # A number beside a wind speed is its height.
-    if len(labels := [label for label, _ in winds if not label[0].isdigit()]) > 1:
+    if len(labels := [label for label in winds if not label[0].isdigit()]) > 1:
         return labels
     bare = [split_unit(c.template)[0] for c in numeric if not c.words & _SUMS]
     counted = len({re.sub(r"\d+", "", label) for label in bare}) == 1 and not _NOT_A_SITE.search(bare[0])
@@ -84,24 +79,26 @@ def likeliest_template(candidates: list[Candidate]) -> tuple[str, list[str]]:
     return f"{before}{{site}}{after}", [name for name in names if not words_of(name) <= _SUMS]
 
 
-def _alike(candidates: list[Candidate]) -> dict[str, Group]:
-    """By template, the names that would be sites and their columns, where there are several."""
-    groups: dict[str, Group] = {}
-    for candidate in candidates:
-        for before, label, after in _cuts(candidate.template):
-            template = f"{before}{{site}}{after}"
-            groups.setdefault(template, []).append((label, candidate._replace(template=template)))
-    groups = {template: group for template, group in groups.items() if len(group) > 1}
-    return dict(sorted(groups.items(), key=lambda item: _merit(item[0], item[1][0][0]), reverse=True))
+def _of_one_signal(numeric: list[Candidate], signal: str, chooser: Chooser) -> dict[str, int]:
+    """The most names that stand in one template for the signal, each with the place of its column."""
+    groups: dict[str, dict[str, Candidate]] = {}
+    for candidate in numeric:
+        for template, label in _cuts(candidate.template):
+            groups.setdefault(template, {})[label] = candidate._replace(template=template)
+
+    def merit(group: dict[str, Candidate]) -> tuple[int, ...]:
+        """T1 is a better name than its 1, and Turbine 1 too. Otherwise the shorter is the better."""
+        label, first = next(iter(group.items()))
+        if len(group) < 2 or not (fit := chooser.fits(first).get(signal)):
+            return ()
+        is_whole = not re.search(r"[^\W_]{site}|{site}[^\W_]", first.template)
+        return len(group), fit.score, is_whole, bool(vocabulary.TURBINE & words_of(label)), -len(label)
+
+    return {label: c.place for label, c in max(filter(merit, groups.values()), key=merit, default={}).items()}
 
 
-def _of_one_signal(numeric: list[Candidate], signal: str, chooser: Chooser) -> Group:
-    fitting = [group for group in _alike(numeric).values() if signal in chooser.fits(group[0][1])]
-    return max(fitting, key=lambda group: (len(group), chooser.fits(group[0][1])[signal].score), default=[])
-
-
-def _cuts(heading: str) -> Iterator[tuple[str, str, str]]:
-    """Each way to cut a heading into a likely site's name and the text on either side."""
+def _cuts(heading: str) -> Iterator[tuple[str, str]]:
+    """Each way to cut a heading into a template and a likely site's name."""
     words = phrases(heading)
     for first in range(len(words)):
         for last in range(first, min(len(words), first + _LONGEST_LABEL)):
@@ -113,17 +110,7 @@ def _cuts(heading: str) -> Iterator[tuple[str, str, str]]:
             if telling and not common and not _NOT_A_SITE.search(label) and not _SUMS.issuperset(texts):
                 before, after = heading[: words[first].start], heading[words[last].end :]
                 if not re.match(r"\s*m(?![a-z]{2})", after) and not re.search(f"(?<![a-z]){_PART}$", before.lower()):
-                    yield before, label, after
-
-
-def _merit(template: str, label: str) -> tuple[bool, bool, int]:
-    """T1 is a better name than its 1, and Turbine 1 too. Otherwise the shorter is the better."""
-    before, _, after = template.partition("{site}")
-    return (
-        not before[-1:].isalnum() and not after[:1].isalnum(),
-        bool(vocabulary.TURBINE & words_of(label)),
-        -len(label),
-    )
+                    yield f"{before}{{site}}{after}", label
 
 
 def natural_order(name: str) -> list[tuple[int, int, str]]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from windcast.config.base import MAX_NAME_LENGTH
 from windcast.config.root import MAX_SITES
@@ -24,30 +24,21 @@ from windcast.inputs.files.columns.signals import Chooser
 from windcast.inputs.files.columns.sites import Sites, in_file_names
 from windcast.inputs.files.headings import matches, words_of
 from windcast.inputs.files.notes import AmbiguousError, Notes, Option, listed
-from windcast.inputs.files.readers import Loaded, TelemetryFiles, load, telemetry_in
+from windcast.inputs.files.readers import Files, TelemetryFiles, telemetry_in
 from windcast.inputs.files.survey import questions, site_names
-from windcast.inputs.files.survey.describe import describe, describe_columns, list_unread, stated_power_unit
+from windcast.inputs.files.survey.describe import describe, describe_columns, power_units
 from windcast.inputs.files.survey.draft import Draft, Entries
-from windcast.inputs.files.survey.traces import Traces
 from windcast.inputs.files.tables.formats import Formats
 from windcast.inputs.files.tables.table import Table
 from windcast.inputs.files.times.columns import only_dates
 from windcast.inputs.files.times.issues import looks_ahead
 from windcast.inputs.files.times.parts import period_of
-from windcast.inputs.files.units import SHARES, unit_of
+from windcast.inputs.files.units import unit_of
 from windcast.inputs.files.weather import WeatherFiles, weather_in
 from windcast.inputs.files.words import key
 
 _ANY_CAPACITY = 1e12
 _LIMITS_TRIED = 3
-
-
-class Survey(NamedTuple):
-    """A config, and the files as it reads them."""
-
-    draft: Draft
-    telemetry: TelemetryFiles
-    weather: WeatherFiles | None
 
 
 def survey(
@@ -57,22 +48,23 @@ def survey(
     timezone: str | None,
     settings: Mapping[str, Any],
     ask: Callable[[AmbiguousError], Option],
-) -> Survey:
-    """`settings` are `[files]` keys. `ask` chooses where the files can be read in several ways."""
+) -> tuple[Draft, TelemetryFiles, WeatherFiles | None]:
+    """A config, and the files as it reads them. `settings` are `[files]` keys, and `ask` chooses among readings."""
     given = dict(settings)
     start = Draft(columns=Entries(given.pop("columns", {})), aliases=Entries(given.pop("sites", {})))
     start.weather_columns, start.files = Entries(given.pop("weather_columns", {})), Entries(given)
     start.farm.values.update(name="farm", step="10min", unit="kW", timezone=timezone or "UTC")
-    with Formats() as formats:
+    with Formats(paths) as formats, Formats(weather) as forecasts:
         while True:
             draft = deepcopy(start)
             try:
-                loaded, traces = _read_provisionally(formats, paths, draft)
-                describe(draft, loaded, traces, capacity, timezone)
-                _offer_limit(formats, paths, draft, loaded)
-                telemetry = telemetry_in(formats, paths, draft.config())
-                list_unread(draft, telemetry.loaded)
-                return Survey(draft, telemetry, _add_weather(formats, weather, draft, telemetry) if weather else None)
+                files = _read_provisionally(formats, draft)
+                describe(draft, files, capacity, timezone)
+                _offer_limit(formats, draft, files)
+                telemetry = telemetry_in(formats, draft.config())
+                if rest := {c.column.heading: None for frame in telemetry.frames for c in frame.unread}:
+                    draft.findings.append(f"Not read: {listed(rest, 12)}.")
+                return draft, telemetry, _add_weather(forecasts, draft, telemetry) if weather else None
             except AmbiguousError as doubt:
                 option, *others = doubt.options
                 if start.has(option.key):
@@ -83,7 +75,7 @@ def survey(
                     start.settle(option.key, option.value, f"GUESS: {option.shown}")
 
 
-def _read_provisionally(formats: Formats, paths: Sequence[Path], draft: Draft) -> tuple[Loaded, Traces]:
+def _read_provisionally(formats: Formats, draft: Draft) -> Files:
     config = draft.config()
     chooser, sites = Chooser(config.files.columns), Sites(config)
 
@@ -98,7 +90,7 @@ def _read_provisionally(formats: Formats, paths: Sequence[Path], draft: Draft) -
         frame = find_frame(table, config, sites, chooser, Notes())
         return frame, _labels(frame, chooser, draft)
 
-    studied = list(each_table(formats, paths, config, Notes(), study))
+    studied = each_table(formats, config, Notes(), study)
     frames = [frame for frame, _ in studied]
     nameless = [frame.table.origin.names for frame, labels in studied if not labels and not frame.preamble.site]
     for frame, labels in studied:
@@ -109,40 +101,38 @@ def _read_provisionally(formats: Formats, paths: Sequence[Path], draft: Draft) -
     for label in site_names.producing(in_file_names(nameless)) if nameless else ():
         _add_site(draft, label, "from the file's name")
     _doubt_encoding(draft, [frame.table for frame in frames])
-    loaded, traces = _load(formats, paths, draft, frames)
-    if len(nameless) == len(frames) and len(draft.sites) > 1 and _follow_each_other(loaded):
+    files = _load(formats, draft, frames)
+    if len(nameless) == len(frames) and len(draft.sites) > 1 and _follow_each_other(files):
         draft.sites.clear()
         _add_site(draft, "site", "the files do not overlap, so they are taken to be of one site")
-        loaded, traces = _load(formats, paths, draft, frames)
-    for at, line in loaded.clashes.items():
-        if "site" not in draft.columns.values:
-            ask_sites(loaded.plans[at].frame, loaded.plans[at].series, line)
-    name = frames[0].table.origin.names[0] if len(frames) == 1 else paths[0].absolute().parent.name
+        files = _load(formats, draft, frames)
+    for frame, line in files.clashes if "site" not in draft.columns.values else ():
+        ask_sites(frame, line)
+    name = frames[0].table.origin.names[0] if len(frames) == 1 else formats.paths[0].absolute().parent.name
     draft.farm.guess("name", re.sub(r"\W+", "-", name)[:60].strip("-") or "farm", "it names the farm's MQTT topics")
-    return loaded, traces
+    return files
 
 
-def _load(formats: Formats, paths: Sequence[Path], draft: Draft, frames: list[Frame]) -> tuple[Loaded, Traces]:
+def _load(formats: Formats, draft: Draft, frames: list[Frame]) -> Files:
     """In the unit that the files give power."""
-    config, traces = draft.config(), Traces()
+    config = draft.config()
     chooser, sites = Chooser(config.files.columns), Sites(config)
-    found = [(frame, find_series(frame, sites, chooser)) for frame in frames]
+    for frame in frames:
+        frame.series = find_series(frame, sites, chooser)
     if "power" not in draft.columns.values:
-        questions.ask_power(found, chooser)
+        questions.ask_power(frames, chooser)
     if "wind_speed" not in draft.columns.values:
-        questions.ask_wind(*found[0])
-    powers = [one.choices["power"] for _, series in found for one in series if "power" in one.choices]
-    draft.farm.put("unit", stated_power_unit(powers) or "kW")
-    if any(choice.unit in SHARES for choice in powers):
-        for site in draft.sites.values():
-            site.put("capacity", 1.0)
-    plans = plan_tables(formats, paths, config := draft.config(), chooser, Notes())
-    return load(plans, config, False, Notes(), traces.add), traces
+        questions.ask_wind(frames[0])
+    unit, shares = power_units(frames)
+    draft.farm.put("unit", unit or "kW")
+    for site in draft.sites.values() if shares else ():
+        site.put("capacity", 1.0)
+    return Files(plan_tables(formats, config := draft.config(), chooser, Notes()), config, Notes())
 
 
-def _follow_each_other(loaded: Loaded) -> bool:
+def _follow_each_other(files: Files) -> bool:
     """Whether no two sites have a signal at the same time, as with a file a month or a file a signal."""
-    signals = (loaded.overview.by_site(signal).values() for signal in loaded.overview.sites_with)
+    signals = (files.overview.by_site(signal).values() for signal in files.overview.sites_with)
     spans = (sorted((own["time"].min(), own["time"].max()) for own in sites) for sites in signals)
     return all(one[1] <= other[0] for several in spans for one, other in pairwise(several))
 
@@ -195,28 +185,28 @@ def _doubt_encoding(draft: Draft, tables: list[Table]) -> None:
             foreign[0].doubt("name", f"see files.encoding: {reason}")
 
 
-def _offer_limit(formats: Formats, paths: Sequence[Path], draft: Draft, loaded: Loaded) -> None:
+def _offer_limit(formats: Formats, draft: Draft, files: Files) -> None:
     """Reads the likeliest columns as `power_limit`, and keeps one on which power rests."""
-    if "power_limit" in draft.columns.values or not loaded.overview.by_site("power"):
+    if "power_limit" in draft.columns.values or not files.overview.by_site("power"):
         return
-    sites, plan = Sites(draft.config()), loaded.plans[0]
-    spare = [c for c in questions.unread(plan.frame, plan.series) if not c.unit or unit_of("power_limit", c.unit)]
+    sites, frame = Sites(draft.config()), files.frames[0]
+    spare = [c for c in frame.unread if not c.unit or unit_of("power_limit", c.unit)]
     named = [c for c in spare if c.words & vocabulary.SETPOINT]
     stepped = [c for c in spare if 1 < len(set(c.cells)) < len(c.cells) / 10]
-    mentions = ((c, plan.series[0].site is not None and sites.mentioned(c.template)) for c in named + stepped)
-    for heading in list({m.template(c.template) if m else c.setting: None for c, m in mentions})[:_LIMITS_TRIED]:
+    mentions = ((c, frame.series[0].site is not None and sites.mentioned(c.template)) for c in named + stepped)
+    for heading in list({m.template if m else c.setting: None for c, m in mentions})[:_LIMITS_TRIED]:
         draft.columns.guess("power_limit", heading, "power rests on it at times, and never passes it")
-        records = telemetry_in(formats, paths, draft.config()).loaded.overview.by_site("power").values()
+        records = telemetry_in(formats, draft.config()).overview.by_site("power").values()
         if any(physics.is_limit_of(own["power"], own["power_limit"]) for own in records):
             return
         del draft.columns.values["power_limit"], draft.columns.remarks["power_limit"]
 
 
-def _add_weather(formats: Formats, paths: Sequence[Path], draft: Draft, telemetry: TelemetryFiles) -> WeatherFiles:
-    weather = weather_in(formats, paths, draft.config(), telemetry)
+def _add_weather(formats: Formats, draft: Draft, telemetry: TelemetryFiles) -> WeatherFiles:
+    weather = weather_in(formats, draft.config(), telemetry)
     if weather.measured:
         draft.weather_columns.put("power", False, "it is the measured power")
-    describe_columns(draft.weather_columns, weather.loaded)
-    if "weather_delay" not in draft.files.values and any(starts_runs(plan.frame) for plan in weather.loaded.plans):
+    describe_columns(draft.weather_columns, weather)
+    if "weather_delay" not in draft.files.values and any(map(starts_runs, weather.frames)):
         draft.files.guess("weather_delay", "6h", "from a run's start to its publication; too short gives hindsight")
-    return weather_in(formats, paths, draft.config(), telemetry)
+    return weather_in(formats, draft.config(), telemetry)

@@ -22,11 +22,16 @@ _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
 
-def is_damage(error: BaseException) -> bool:
-    """Whether a library's error is about its input. Those written in Rust may panic, which is no `Exception`."""
-    return not isinstance(error, InputError) and (
-        isinstance(error, Exception) or type(error).__name__ == "PanicException"
-    )
+@contextmanager
+def parsed_as(kind: str, label: str) -> Iterator[None]:
+    """A damaged file makes a library raise errors of a dozen kinds, and in Rust panic, which is no `Exception`."""
+    try:
+        yield
+    except BaseException as error:
+        is_damage = isinstance(error, Exception) or type(error).__name__ == "PanicException"
+        if isinstance(error, InputError) or not is_damage:
+            raise
+        raise InputError(f"{label} is not a readable {kind}: {printable(str(error)[:200])}") from None
 
 
 def check_expansion(label: str, packed: int, unpacked: int) -> None:

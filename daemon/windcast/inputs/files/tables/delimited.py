@@ -5,7 +5,7 @@ import io
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, suppress
 from itertools import islice
 from typing import IO
 
@@ -51,7 +51,7 @@ def delimited_table(opener: Opener, origin: Origin, settings: FilesConfig, site_
 
     def part(origin: Origin, start: int, stop: int | None) -> Table:
         # A row for each line: where a heading or a remark has a line break in it, the lines that follow are empty.
-        rows = [row for _, row in _rows(text.head(start, stop) if start else lines[:stop], 1, separator, None)]
+        rows = [row for _, row in _rows(text.head(start, stop), 1, separator, None)]
         header = find_header(rows, origin.label, None if start else settings.header_line)
         skip, width = start + header.skip, len(header.columns)
 
@@ -90,47 +90,39 @@ class _Text:
         self.wrapped = False
         """Each line is one quoted cell, as saved by a spreadsheet that opened the file with another separator."""
 
-    @contextmanager
-    def _open(self, skip: int) -> Iterator[IO[str]]:
-        errors = STRAY_BYTES if self._encoding.startswith("utf-8") else "replace"
-        try:
-            with self._opener() as file, io.TextIOWrapper(file, self._encoding, errors) as text:
-                deque(islice(text, skip), 0)
-                yield text
-        except UnicodeError as error:
-            raise InputError(f"{self._label} is not in {self._encoding}: {error}; see files.encoding") from None
-
-    def _rest_of_line(self, text: IO[str], line: int) -> str:
-        rest = text.readline(MAX_LINE)
-        if len(rest) == MAX_LINE:
-            raise InputError(f"{self._label}: line {line} is longer than {MAX_LINE:,} characters")
-        return rest
-
     def head(self, skip: int, stop: int | None) -> list[str]:
-        lines: list[str] = []
-        size, most = 0, HEAD_ROWS if stop is None else min(HEAD_ROWS, stop - skip)
-        with self._open(skip) as text:
-            while len(lines) < most and size < _HEAD and (line := self._rest_of_line(text, len(lines) + 1)):
-                lines.append(self._cleaned(line).removesuffix("\n"))
-                size += len(line)
-        return lines
+        text = ""
+        for _, chunk in self.chunks(skip, stop):
+            text += chunk
+            if len(text) >= _HEAD or text.count("\n") >= HEAD_ROWS:
+                break
+        return text.removesuffix("\n").split("\n")[:HEAD_ROWS] if text else []
 
     def chunks(self, skip: int, stop: int | None) -> Iterator[tuple[int, str]]:
         """Runs of whole rows after `skip` lines and up to line `stop`, each with the number of its first line."""
-        with self._open(skip) as text:
-            first = skip + 1
-            while chunk := text.read(_CHUNK):
-                after = first + chunk.count("\n")
-                for _ in range(_MOST_LINES_IN_A_ROW + 1):
-                    chunk += (rest := self._rest_of_line(text, after))
-                    after += rest.count("\n")
-                    if '"' not in chunk or chunk.count('"') % 2 == 0:
-                        break
-                if stop is not None and after > stop:
-                    yield first, self._cleaned("\n".join(chunk.split("\n")[: stop - first + 1]) + "\n")
-                    return
-                yield first, self._cleaned(chunk)
-                first = after
+        errors, first = STRAY_BYTES if self._encoding.startswith("utf-8") else "replace", skip + 1
+        try:
+            with self._opener() as file, io.TextIOWrapper(file, self._encoding, errors) as text:
+                deque(islice(text, skip), 0)
+                while (stop is None or first <= stop) and (chunk := self._whole_rows(text, first)):
+                    after = first + chunk.count("\n")
+                    if stop is not None and after > stop:
+                        chunk = "\n".join(chunk.split("\n")[: stop - first + 1]) + "\n"
+                    yield first, self._cleaned(chunk)
+                    first = after
+        except UnicodeError as error:
+            raise InputError(f"{self._label} is not in {self._encoding}: {error}; see files.encoding") from None
+
+    def _whole_rows(self, text: IO[str], first: int) -> str:
+        chunk = text.read(_CHUNK)
+        for _ in range(_MOST_LINES_IN_A_ROW + 1):
+            if len(rest := text.readline(MAX_LINE)) == MAX_LINE:
+                line = first + chunk.count("\n")
+                raise InputError(f"{self._label}: line {line} is longer than {MAX_LINE:,} characters")
+            chunk += rest
+            if chunk.count('"') % 2 == 0:
+                break
+        return chunk
 
     def _cleaned(self, text: str) -> str:
         # Joined files carry their marks along, DOS ends a file with a character, and a power cut leaves zeros.
@@ -147,10 +139,8 @@ def _split(line: str, separator: str) -> Row:
     if separator == " ":
         return [cell.strip('"') for cell in _SPACED_CELL.findall(line.removeprefix("# "))]
     if line.count('"') % 2 == 0:
-        try:
+        with suppress(csv.Error):
             return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            pass
     return [cell.strip('"') for cell in line.split(separator)]
 
 

@@ -1,7 +1,7 @@
 """Tells a file's format by its content, whatever its name."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -36,20 +36,19 @@ _UNSUPPORTED = {
 class Formats(ExitStack):
     """Finds the tables in files. They can be read until this is closed."""
 
-    def __init__(self) -> None:
+    def __init__(self, paths: Sequence[Path]) -> None:
         super().__init__()
-        self._pipes: dict[Path, Path] = {}
+        self.paths, self._pipes = paths, dict[Path, Path]()
 
-    def tables(self, path: Path, config: Config) -> Iterator[Found]:
+    def tables(self, config: Config) -> Iterator[Found]:
         """Where each table is, and a function that opens it."""
-        origin = Origin(printable(str(path)), (_stem(path.name), path.absolute().parent.name))
-        if not path.is_file():
-            # A pipe can be read only once.
-            if path not in self._pipes:
+        for path in self.paths:
+            origin = Origin(printable(str(path)), (_stem(path.name), path.absolute().parent.name))
+            if not path.is_file() and path not in self._pipes:  # A pipe can be read only once.
                 with explained(origin.label), path.open("rb") as file:
                     self._pipes[path] = self._spooled(file)
-            path = self._pipes[path]
-        return self._tables(partial(open_file, path, origin.label), origin, path, config)
+            stored = self._pipes.get(path, path)
+            yield from self._tables(partial(open_file, stored, origin.label), origin, stored, config)
 
     def _tables(self, opener: Opener, origin: Origin, path: Path | None, config: Config) -> Iterator[Found]:
         with opener() as file:

@@ -42,16 +42,12 @@ def is_data(row: Row) -> bool:
     if any(map(looks_like_time, cells)):
         return True
     numbers = sum(read_number(cell) is not None or is_missing(cell) for cell in cells)
-    return len(cells) > 1 and 2 * numbers >= len(cells) and any(map(_has_digit, cells)) and not _is_labelled(cells)
+    # Headings may be numbers too, as in `time,1,2,3`.
+    return len(cells) > 1 and 2 * numbers >= len(cells) and any(map(_has_digit, cells)) and not names_time(cells[0])
 
 
 def _has_digit(cell: str) -> bool:
     return any(map(str.isdigit, cell))
-
-
-def _is_labelled(cells: list[str]) -> bool:
-    """Headings such as `time,1,2,3`."""
-    return names_time(cells[0])
 
 
 def data_run(rows: list[Row]) -> range:
@@ -90,9 +86,7 @@ def find_header(rows: list[Row], label: str, header_line: int | None) -> Header:
     headings, below = uncommented(rows[at]), rows[at + 1 : skip]
     if skip + 1 < len(rows) and (labels := _numbered_labels(headings, rows[skip], rows[skip + 1])):
         headings, skip = _grouped(headings, labels), skip + 1
-    if usual == _width(headings) + 1 and _has_row_names(
-        headings, [row for row in rows[skip : run.stop] if _filled(row)]
-    ):
+    if usual == _width(headings) + 1 and _has_row_names(headings, list(filter(_filled, rows[skip : run.stop]))):
         headings, below = ["", *headings], [["", *row] for row in below]
     preamble = [[cell[:LONGEST_LABEL] for cell in row] for row in rows[:at]]
     return Header(_columns(preamble[-1] if at else [], headings, below), preamble, skip)
@@ -113,10 +107,8 @@ def _numbered_labels(headings: Row, row: Row, below: Row) -> Row | None:
     if not looks_like_time(below[0] if below else "") or not row[0].strip() or _has_digit(row[0]):
         return None
     if words_of(row[0]) & vocabulary.HEIGHT:
-        return [
-            "",
-            *(f"{cell.strip().removesuffix('.0')}m" if read_number(cell) is not None else "" for cell in row[1:]),
-        ]
+        heights = ("" if read_number(cell) is None else f"{cell.strip().removesuffix('.0')}m" for cell in row[1:])
+        return ["", *heights]
     return ["", *row[1:]] if len(set(headings)) < len(headings) else None
 
 

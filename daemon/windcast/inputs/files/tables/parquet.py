@@ -8,11 +8,9 @@ from pathlib import Path
 from arro3.core import Array, DataType, RecordBatchReader
 from arro3.io import read_parquet
 
-from windcast.core.errors import InputError
-from windcast.core.spelling import printable
 from windcast.inputs.files.notes import Notes
 from windcast.inputs.files.numbers import StoredNumber
-from windcast.inputs.files.tables.archives import check_expansion, is_damage
+from windcast.inputs.files.tables.archives import check_expansion, parsed_as
 from windcast.inputs.files.tables.header import NoTableError
 from windcast.inputs.files.tables.table import Block, Column, Origin, Table
 from windcast.inputs.files.words import LONGEST_LABEL
@@ -42,16 +40,11 @@ def parquet_table(path: Path, origin: Origin) -> Table:
 
 @contextmanager
 def _opened(path: Path, label: str) -> Iterator[RecordBatchReader]:
-    try:
-        with path.open("rb") as file:
-            file.seek(-4, os.SEEK_END)
-            if file.read() != b"PAR1":  # The library would print a panic.
-                raise ValueError("it is cut short, or encrypted")
+    with parsed_as("Parquet file", label), path.open("rb") as file:
+        file.seek(-4, os.SEEK_END)
+        if file.read() != b"PAR1":  # The library would print a panic.
+            raise ValueError("it is cut short, or encrypted")
         yield read_parquet(path, batch_size=_BATCH_ROWS)
-    except BaseException as error:
-        if not is_damage(error):
-            raise
-        raise InputError(f"{label} is not a readable Parquet file: {printable(str(error)[:200])}") from None
 
 
 def _texts(array: Array) -> Sequence[str]:

@@ -4,10 +4,9 @@ import json
 import re
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime, time, timedelta
-from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,10 +16,9 @@ from python_calamine import CalamineWorkbook
 
 from windcast.config.files import FilesConfig
 from windcast.core.errors import InputError
-from windcast.core.spelling import printable
 from windcast.inputs.files.notes import Notes, listed, quoted
 from windcast.inputs.files.numbers import StoredNumber
-from windcast.inputs.files.tables.archives import XLS, is_damage
+from windcast.inputs.files.tables.archives import XLS, parsed_as
 from windcast.inputs.files.tables.header import HEAD_ROWS, find_header
 from windcast.inputs.files.tables.stacks import MOST_BETWEEN, Suspect, stack
 from windcast.inputs.files.tables.table import Block, Origin, Row, Table, blocks_of
@@ -54,8 +52,8 @@ def sheet_table(path: Path, sheet: str, origin: Origin, settings: FilesConfig, c
     """`copy` is a scratch file, which must last as long as the table is read."""
     # A sheet is slow to parse and is read several times, so it is parsed once, into lines of JSON.
     with _opened(path, origin.label) as sheets, copy.open("w", encoding="ascii") as file:
-        for row in islice(sheets[sheet](), _MOST_ROWS):
-            print(json.dumps([cell if _is_number(cell) else _text(cell) for cell in row]), file=file)
+        for row in islice(sheets[sheet], _MOST_ROWS):
+            print(json.dumps(list(map(_plain, row))), file=file)
 
     def rows(start: int, stop: int | None) -> Iterator[Row]:
         with copy.open(encoding="ascii") as file:
@@ -63,9 +61,8 @@ def sheet_table(path: Path, sheet: str, origin: Origin, settings: FilesConfig, c
 
     def part(origin: Origin, start: int, stop: int | None) -> Table:
         header_line = None if start else settings.header_line
-        header = find_header(
-            list(islice(rows(start, stop), HEAD_ROWS // 4 + (header_line or 0))), origin.label, header_line
-        )
+        head = list(islice(rows(start, stop), HEAD_ROWS // 4 + (header_line or 0)))
+        header = find_header(head, origin.label, header_line)
         skip, width = start + header.skip, len(header.columns)
 
         def read(columns: Sequence[int], notes: Notes) -> Iterator[Block]:
@@ -87,46 +84,35 @@ def sheet_table(path: Path, sheet: str, origin: Origin, settings: FilesConfig, c
 
 
 @contextmanager
-def _opened(path: Path, label: str) -> Iterator[dict[str, Callable[[], Iterable[Sequence[object]]]]]:
-    """By name, a function that gives each sheet's rows.
+def _opened(path: Path, label: str) -> Iterator[dict[str, Iterator[Sequence[object]]]]:
+    """By name, each sheet's rows, which are parsed only when asked for.
 
     Calamine holds a whole sheet in memory, so it reads only the old format, whose sheets are small.
     """
     # Its warnings are about styles and extensions, which hold no data.
     warnings.filterwarnings("ignore", module="openpyxl")
-    try:
-        with path.open("rb") as file:
-            is_old = file.read(len(XLS)) == XLS
-            file.seek(0)
-            if is_old:
-                book = CalamineWorkbook.from_filelike(file)
-                yield {name: partial(_old_rows, book, name) for name in book.sheet_names}
-            else:
-                sheets = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
-                yield {sheet.title: partial(_new_rows, sheet) for sheet in sheets}
-    except BaseException as error:  # A damaged workbook raises errors of a dozen kinds.
-        if not is_damage(error):
-            raise
-        raise InputError(f"{label} is not a readable xlsx or xls workbook: {printable(str(error)[:200])}") from None
+    with parsed_as("xlsx or xls workbook", label), path.open("rb") as file:
+        if file.peek(len(XLS)).startswith(XLS):
+            book = CalamineWorkbook.from_filelike(file)
+            yield {name: _old_rows(book, name) for name in book.sheet_names}
+        else:
+            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
+            yield {sheet.title: _new_rows(sheet) for sheet in sheets}
 
 
-def _old_rows(book: CalamineWorkbook, name: str) -> Iterable[Sequence[object]]:
-    return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+def _old_rows(book: CalamineWorkbook, name: str) -> Iterator[Sequence[object]]:
+    yield from book.get_sheet_by_name(name).to_python(skip_empty_area=False)
 
 
-def _new_rows(sheet: Any) -> Iterable[Sequence[object]]:
+def _new_rows(sheet: Any) -> Iterator[Sequence[object]]:
     sheet.reset_dimensions()  # Some writers declare a wrong size.
-    rows: Iterable[Sequence[object]] = sheet.iter_rows(values_only=True)
-    return rows
+    yield from sheet.iter_rows(values_only=True)
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def _text(value: object) -> str:
-    if value is None:
-        return ""
+def _plain(value: object) -> str | float:
+    """A number as it is, and anything else as text."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return value
     if isinstance(value, time):
         value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second, microseconds=value.microsecond)
     if isinstance(value, timedelta):
@@ -135,4 +121,4 @@ def _text(value: object) -> str:
     if isinstance(value, datetime):
         # A time is stored as a fraction of a day, and a column that was filled down drifts by milliseconds.
         return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
-    return str(value)[:LONGEST_LABEL]
+    return "" if value is None else str(value)[:LONGEST_LABEL]

@@ -56,9 +56,11 @@ class DateEvidence:
         same = all(len({day_number(date, order) for order in best}) == 1 for date in self.dates)
         return best[0] if same or self._dotted() else None
 
-    def doubt(self) -> AmbiguousError:
+    def required_order(self) -> str:
+        if order := self.order():
+            return order
         firsts = {order: iso_time(min(self._days(order), default=0) * DAY)[:10] for order in ("dmy", "mdy")}
-        return AmbiguousError(
+        raise AmbiguousError(
             f"{self._first} may have the day or the month first",
             'under [files], set date_order = "dmy" or "mdy"',
             (Option("date_order", order, f"{ORDER_NAMES[order]}, from {day}") for order, day in firsts.items()),

@@ -1,8 +1,8 @@
 """Wall clock times as UTC, across both clock changes."""
 
+from contextlib import suppress
 from datetime import timedelta, timezone, tzinfo
 from itertools import compress
-from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -12,12 +12,8 @@ from windcast.core.stamps import zone_offset
 from windcast.core.times import DAY
 from windcast.inputs.files.times.stamps import SEASONAL_ZONES, utc_offset
 
-
-class Placed(NamedTuple):
-    times: NDArray[np.float64]
-    """NaN for a time that the clocks skipped."""
-    unsure: NDArray[np.bool_]
-    """Rows in a repeated hour whose order does not tell which pass they are from."""
+Times = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 
 def zone_named(text: str) -> ZoneInfo | timezone | None:
@@ -25,15 +21,13 @@ def zone_named(text: str) -> ZoneInfo | timezone | None:
     text = text.strip().strip("()")
     name = SEASONAL_ZONES.get(text.lower().replace(" ", ""), text)
     if "/" in name or name in SEASONAL_ZONES.values():
-        try:
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
             return ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            return None
     offset = utc_offset(text.lower())
     return None if offset is None else timezone(timedelta(seconds=offset))
 
 
-def near_change(walls: NDArray[np.float64], zone: tzinfo) -> NDArray[np.bool_]:
+def near_change(walls: Times, zone: tzinfo) -> Mask:
     """Which stamps are within about two hours of a change of the clocks."""
     days, day_of = np.unique(walls // DAY, return_inverse=True)
     changing = [zone_offset(zone, (day - 0.25) * DAY) != zone_offset(zone, (day + 1.25) * DAY) for day in days]
@@ -44,10 +38,11 @@ def near_change(walls: NDArray[np.float64], zone: tzinfo) -> NDArray[np.bool_]:
     return near
 
 
-def to_utc(walls: NDArray[np.float64], series: NDArray[np.int64] | None, zone: tzinfo, by_end: bool = False) -> Placed:
+def to_utc(walls: Times, series: NDArray[np.int64] | None, zone: tzinfo, by_end: bool = False) -> tuple[Times, Mask]:
     """Place stamps that are in file order. Rows with the same `series` come from one clock, such as a turbine's.
 
-    Without `series`, a time in the repeated hour is taken at its later pass.
+    Without `series`, a time in the repeated hour is taken at its later pass. Gives the times, with NaN for one
+    that the clocks skipped, and the rows in a repeated hour whose order does not tell which pass they are from.
     """
     days, day_of = np.unique(walls // DAY, return_inverse=True)
     mornings, evenings = (np.array([zone_offset(zone, (day + edge) * DAY) for day in days]) for edge in (-0.25, 1.25))
@@ -72,7 +67,7 @@ def to_utc(walls: NDArray[np.float64], series: NDArray[np.int64] | None, zone: t
         unsure[rows] = not sure
         for row in compress(rows, late):
             times[row] = walls[row] - zone_offset(zone, walls[row], fold=1)
-    return Placed(times, unsure)
+    return times, unsure
 
 
 def _second_pass(walls: list[float]) -> tuple[list[bool], bool]:
@@ -80,9 +75,5 @@ def _second_pass(walls: list[float]) -> tuple[list[bool], bool]:
     steps_back = [at for at in range(1, len(walls)) if walls[at] < walls[at - 1]]
     if len(steps_back) == 1:
         return [at >= steps_back[0] for at in range(len(walls))], True
-    seen: set[float] = set()
-    late = []
-    for wall in walls:
-        late.append(wall in seen)
-        seen.add(wall)
-    return late, not steps_back and len(walls) == 2 * len(seen)
+    firsts = {wall: at for at, wall in reversed(list(enumerate(walls)))}
+    return [at > firsts[wall] for at, wall in enumerate(walls)], not steps_back and len(walls) == 2 * len(firsts)
