@@ -1,5 +1,6 @@
 """Calls out data that was read as written, but does not fit the config."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ from windcast.config import Config
 from windcast.core.signals import INPUTS
 from windcast.core.times import DAY, iso_time
 from windcast.inputs.files import physics
-from windcast.inputs.files.notes import Notes, listed
+from windcast.inputs.files.notes import listed
 from windcast.inputs.files.overview import Overview
 
 # Power peaks near capacity, so a mix-up of W, kW and MW puts the peak near 1000 or 0.001 times it.
@@ -16,18 +17,18 @@ _FAR_ABOVE, _FAR_BELOW = 20, 1 / 400
 _YEAR = 366
 
 
-def doubt_values(overview: Overview, config: Config, label: str, section: str, notes: Notes) -> None:
-    _doubt_power(overview, config, label, f"{section}.power", notes)
+def doubt_values(overview: Overview, config: Config, section: str) -> Iterator[str]:
+    yield from _doubt_power(overview, config, f"{section}.power")
     for name in overview.sites_with:
         if (signal := INPUTS.get(name)) and signal.quantity != "power":
-            share = physics.share_impossible(name, overview.values(name))
+            share = physics.share_impossible(name, overview.sample[name])
             if share > physics.TOO_MANY:
                 low, high = signal.plausible
                 problem = f"{share:.0%} of the values of {name} are outside {low:g} to {high:g}"
-                notes.say(label, f"{problem}; check the column and its unit in {section}.{name}")
+                yield f"{problem}; check the column and its unit in {section}.{name}"
 
 
-def _doubt_power(overview: Overview, config: Config, label: str, setting: str, notes: Notes) -> None:
+def _doubt_power(overview: Overview, config: Config, setting: str) -> Iterator[str]:
     odd: dict[str, dict[str, str]] = {"large": {}, "small": {}, "negative": {}, "solar": {}}
     for at, records in overview.by_site("power").items():
         site = config.sites[at]
@@ -42,27 +43,25 @@ def _doubt_power(overview: Overview, config: Config, label: str, setting: str, n
         if physics.is_solar(records["time"], records["power"]):
             odd["solar"][site.name] = ""
     if negative := odd.pop("negative"):
-        notes.say(label, f"power is far below 0 at {listed(negative, 4)}; if that is output, scale {setting} by -1")
+        yield f"power is far below 0 at {listed(negative, 4)}; if that is output, scale {setting} by -1"
     if solar := odd.pop("solar"):
-        notes.say(label, f"power at {listed(solar, 4)} {physics.SOLAR}; check {setting}")
+        yield f"power at {listed(solar, 4)} {physics.SOLAR}; check {setting}"
     for size, peaks in odd.items():
         if peaks:
-            notes.say(
-                label,
-                f"power looks about a thousand times too {size} for the capacity at {listed(peaks, 4)}: it peaks at "
-                f"{next(iter(peaks.values()))}; check farm.unit and the capacity, or give the unit in {setting}",
-            )
+            problem = f"power looks about a thousand times too {size} for the capacity at {listed(peaks, 4)}"
+            advice = f"check farm.unit and the capacity, or give the unit in {setting}"
+            yield f"{problem}: it peaks at {next(iter(peaks.values()))}; {advice}"
 
 
-def doubt_coverage(overview: Overview, config: Config, label: str, notes: Notes) -> None:
+def doubt_coverage(overview: Overview, config: Config) -> Iterator[str]:
     for signal in ("power", "wind_speed"):
         have = overview.sites_with.get(signal, set())
         if lacking := [site.name for at, site in enumerate(config.sites) if signal in site.targets and at not in have]:
             hint = "" if signal in overview.sites_with else f"; name its column with files.columns.{signal}"
-            notes.say(label, f"no {signal} for {listed(lacking)}{hint}")
+            yield f"no {signal} for {listed(lacking)}{hint}"
     if jump := next((days for days in pairwise(sorted(overview.days)) if days[1] - days[0] > _YEAR), None):
         before, after = (iso_time(day * DAY)[:10] for day in jump)
-        notes.say(label, f"the times jump from {before} to {after}; a clock may have been wrong")
+        yield f"the times jump from {before} to {after}; a clock may have been wrong"
     if (interval := overview.interval) and interval > config.farm.step:
         problem = f"records are {interval / 60:g} minutes apart, so most steps will be empty"
-        notes.say(label, f"{problem}: farm.step is {config.farm.step / 60:g} minutes")
+        yield f"{problem}: farm.step is {config.farm.step / 60:g} minutes"

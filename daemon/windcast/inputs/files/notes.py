@@ -47,8 +47,8 @@ class Notes:
         self._said: dict[str, None] = {}
         self._tallies: dict[tuple[str, str, str], tuple[int, str]] = {}
 
-    def say(self, source: str, text: str) -> None:
-        self._said[f"{source}: {text}"] = None
+    def say(self, source: str, *texts: str) -> None:
+        self._said |= dict.fromkeys(f"{source}: {text}" for text in texts)
 
     def tally(self, source: str, noun: str, fate: str, line: int, example: str | None = None, count: int = 1) -> None:
         """Count towards "SOURCE: 3 NOUNs FATE (first at line 7: EXAMPLE)"."""

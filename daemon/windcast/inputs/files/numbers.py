@@ -10,6 +10,10 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
+from windcast.config.files import FilesConfig
+from windcast.inputs.files.notes import AmbiguousError, Option, quoted
+from windcast.inputs.files.tables.table import Table
+
 _MISSING = r"nan na n/a n.a. #n/a #nv <na> null (null) none nil - -- --- \n"
 MISSING_WORDS = frozenset(("", "no data", *_MISSING.split()))
 ALWAYS_MISSING = (-9999, -9999.9, -9999.99, -99999)
@@ -65,7 +69,7 @@ def _values_by_mark(cell: str) -> dict[str, float]:
     return values
 
 
-class MarkEvidence:
+class _MarkEvidence:
     """What a column's cells say about its decimal mark."""
 
     def __init__(self) -> None:
@@ -89,6 +93,36 @@ class MarkEvidence:
                     return
             elif len(set(values.values())) == 2:
                 self.doubtful = self.doubtful or (line, cell)
+
+
+def decimal_marks(table: Table, columns: list[int], others: list[int], settings: FilesConfig) -> dict[int, str]:
+    """By column. One whose own cells do not tell follows the others, be they read or not."""
+    if settings.decimal and not table.is_export:
+        return dict.fromkeys(columns, settings.decimal)
+    evidence = {at: _MarkEvidence() for at in (*columns, *others)}
+    for scanned in (columns, others):
+        for block in table.scan(scanned):
+            for at in scanned:
+                evidence[at].add(block.lines, block.cells[at])
+            if marks := [column.mark for column in evidence.values() if column.mark]:
+                usual = max(".,", key=marks.count)
+                return {at: evidence[at].mark or usual for at in columns}
+            if table.separator is None and not any(column.doubtful for column in evidence.values()):
+                break  # Its numbers are stored as numbers.
+        if table.is_export or not any(evidence[at].doubtful for at in columns):
+            return dict.fromkeys(columns, ".")
+    hundreds = table.separator != "," and any(column.hundreds for column in evidence.values())
+    for at in columns:
+        if (column := evidence[at]).doubtful:
+            line, cell = column.doubtful
+            if "," in cell or table.separator == ";" or hundreds or column.hundreds:
+                raise AmbiguousError(
+                    f"{table.label}, line {line}, column {quoted(table.headings[at])}: {quoted(cell)} may have a "
+                    "decimal mark or a thousands separator",
+                    'under [files], set decimal = "." or ","',
+                    (Option("decimal", mark, f"{cell} is {read_number(cell, mark):.10g}") for mark in ".,"),
+                )
+    return dict.fromkeys(columns, ".")
 
 
 def read_numbers(

@@ -1,7 +1,6 @@
 """What can be kept in mind of any number of records."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from windcast.core.times import DAY
 from windcast.inputs.files.records import Records, fields_of, signals_of, usual_interval
@@ -52,7 +51,3 @@ class Overview:
         known = known.take(np.argsort(known["site"], kind="stable"))
         sites, starts = np.unique(known["site"], return_index=True)
         return dict(zip(sites.tolist(), np.split(known, starts[1:]), strict=False))
-
-    def values(self, signal: str) -> NDArray[np.float64]:
-        values: NDArray[np.float64] = self.sample[signal]
-        return values[np.isfinite(values)]

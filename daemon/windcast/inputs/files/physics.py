@@ -12,14 +12,14 @@ ENOUGH = 24
 """Fewer values than this are no evidence."""
 UNRELATED = 0.3
 """Below this correlation, two series do not move together."""
+CLOSELY = 0.8
+"""Above this correlation, one series follows the other."""
 JUDGED = ("wind_speed", "wind_direction")
 """The signals to which there can be an `objection`."""
 TOO_MANY = 0.25
 """With this share of impossible values, it is the column that is wrong and not its sensor."""
 SOLAR = "is zero for the same hours of every day, as solar power is"
 
-_CLOSELY = 0.8
-_LEAST_EXPONENT = 1.6  # Below its rated value power goes with the cube of the wind; gusts and rotor speed go with it.
 _LIGHTEST_WIND = 1.5
 _NIGHT_HOURS = 6
 
@@ -31,16 +31,6 @@ def correlation(one: Values, other: Values) -> float:
         return np.nan
     ranks = [np.sort(values).searchsorted(values) for values in (one[both], other[both])]
     return float(np.asarray(np.corrcoef(ranks))[0, 1])
-
-
-def is_power_of(wind: Values, values: Values) -> bool:
-    """Whether values rise with the wind, and as steeply as power does."""
-    if not correlation(wind, values) > _CLOSELY:
-        return False
-    rising = (wind > 0) & (values > 0) & (values < 0.9 * np.nanmax(values))
-    if 2 * rising.sum() < ENOUGH or not np.ptp(wind[rising]):
-        return False
-    return bool(np.polyfit(np.log(wind[rising]), np.log(values[rising]), 1)[0] > _LEAST_EXPONENT)
 
 
 def is_limit_of(power: Values, limit: Values) -> bool:
@@ -83,7 +73,8 @@ def is_solar(times: Values, power: Values) -> bool:
 
 def share_impossible(signal: str, values: Values) -> float:
     low, high = INPUTS[signal].plausible
-    return int(((values < low) | (values > high)).sum()) / max(int(np.isfinite(values).sum()), 1)
+    values = values[np.isfinite(values)]
+    return int(((values < low) | (values > high)).sum()) / max(len(values), 1)
 
 
 def objection(signal: str, values: Values) -> str:

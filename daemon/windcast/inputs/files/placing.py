@@ -1,23 +1,43 @@
-"""Places a table's stamps in UTC."""
+"""The time zone of a table, and its stamps in UTC."""
 
-from datetime import tzinfo
+import re
+from datetime import timezone, tzinfo
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from windcast.config import Config
 from windcast.inputs.files.columns.layout import Frame
-from windcast.inputs.files.conventions import zone_of
-from windcast.inputs.files.notes import Notes
-from windcast.inputs.files.times.zones import near_change, to_utc
+from windcast.inputs.files.notes import Notes, quoted
+from windcast.inputs.files.times.parts import TimeColumns
+from windcast.inputs.files.times.zones import near_change, to_utc, zone_named
 
 Rows = dict[str | int, NDArray[Any]]
 """An array for each column of values, by its place, and for each of the frame's other columns, by its role."""
+_ZONE_IN_TEXT = re.compile(
+    r"(?i:utc|gmt)\s*[+-]\s*[\d:]+|[A-Za-z]+/[A-Za-z_/]+|(?<![A-Za-z])[A-Za-z]{3,4}(?![A-Za-z])|(?<=[(\[])[+-][\d:]+"
+)
+_LIKE_A_ZONE = re.compile(r"\(([A-Z]{2,3}T(?:/[A-Z]{2,3}T)?|[A-Z][a-z]+/[A-Z][A-Za-z_/]+)\)")
 
 
 def rows_at(rows: Rows, places: NDArray[Any]) -> Rows:
     return {name: array[places] for name, array in rows.items()}
+
+
+def zone_in(*texts: str) -> tuple[str, ZoneInfo | timezone] | None:
+    names = (name for text in texts for name in _ZONE_IN_TEXT.findall(text))
+    return next(((name, zone) for name in names if (zone := zone_named(name))), None)
+
+
+def declared_zone(frame: Frame, time: TimeColumns) -> tuple[str, ZoneInfo | timezone | None] | None:
+    """What the first stamp, its heading or the preamble says the zone is, and that zone if it is a known one."""
+    columns = [frame.table.columns[at] for at in time.columns]
+    texts = [*(frame.first_row[at] for at in time.columns), *(f"{column.heading} {column.unit}" for column in columns)]
+    unknown = _LIKE_A_ZONE.search(" ".join(texts))
+    name = frame.preamble.timezone or (unknown and unknown[1])
+    return zone_in(*texts) or ((name, zone_named(name)) if name else None)
 
 
 class Placer:
@@ -48,7 +68,15 @@ class Placer:
         return rows if real.all() else rows_at(rows, real)
 
     def _zone(self, name: str) -> tzinfo:
-        return zone_of(self._frame, self._frame.clocks[name], self._config, self._notes)
+        if self._config.files.timezone:
+            return ZoneInfo(self._config.files.timezone)
+        farm, label = self._config.farm.timezone, self._frame.label
+        text, zone = declared_zone(self._frame, self._frame.clocks[name]) or (farm, ZoneInfo(farm))
+        if zone is None:
+            self._notes.say(label, f"its time zone {quoted(text)} is unknown, so {farm} is used (files.timezone)")
+        elif str(zone) != farm:
+            self._notes.say(label, f"times are read in {quoted(text)}, as the file says (files.timezone)")
+        return zone or ZoneInfo(farm)
 
     def _in_utc(self, name: str, rows: Rows, clocks: NDArray[np.int64] | None) -> NDArray[np.float64]:
         """Without `clocks` a repeated hour is taken at its later pass, so that no forecast is used too early."""

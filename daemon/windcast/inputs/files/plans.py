@@ -16,10 +16,10 @@ from windcast.core.units import conversion
 from windcast.inputs.files import vocabulary
 from windcast.inputs.files.columns.signals import stated_unit
 from windcast.inputs.files.columns.sites import Sites
-from windcast.inputs.files.conventions import decimal_marks, zone_in
 from windcast.inputs.files.headings import matches, site_rank, words_of
 from windcast.inputs.files.notes import Notes, listed, quoted
-from windcast.inputs.files.numbers import WORDS, StoredNumber, read_number
+from windcast.inputs.files.numbers import WORDS, StoredNumber, decimal_marks, read_number
+from windcast.inputs.files.placing import zone_in
 from windcast.inputs.files.readers import parse_time
 from windcast.inputs.files.tables.formats import Formats
 from windcast.inputs.files.tables.header import NoRowsError, NoTableError
@@ -87,9 +87,8 @@ def _rows(config: Config, table: Table) -> Iterator[tuple[str, Plan]]:
         if start and set(found.values()) == {None} and ids[row[roles["id"]]] == 1:
             raise BadPlanError("it gives neither available nor power_limit; to cancel a plan, leave `from` empty too")
         plan_id = unicodedata.normalize("NFC", from_text(row[roles["id"]])).replace("\u00a0", " ")
-        return checked_plan(
-            config, issued, plan_id, name, (start, end), (found.get("available"), found.get("power_limit"))
-        )
+        limits = found.get("available"), found.get("power_limit")
+        return checked_plan(config, issued, plan_id, name, (start, end), limits)
 
     for block in blocks:
         for line, *cells in zip(block.lines, *block.cells.values(), strict=True):

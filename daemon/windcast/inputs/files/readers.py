@@ -17,7 +17,6 @@ from windcast.inputs.files.columns.dimensions import ask_sites
 from windcast.inputs.files.columns.layout import Frame
 from windcast.inputs.files.columns.plan import plan_tables
 from windcast.inputs.files.columns.signals import Chooser
-from windcast.inputs.files.conventions import settle_date_orders
 from windcast.inputs.files.convert import Converter
 from windcast.inputs.files.doubts import doubt_coverage, doubt_values
 from windcast.inputs.files.notes import Notes, quoted
@@ -26,6 +25,7 @@ from windcast.inputs.files.records import KEYS, Records, Repeats, columns_of, me
 from windcast.inputs.files.rows import RowReader
 from windcast.inputs.files.sorting import Sorter
 from windcast.inputs.files.tables.formats import Formats
+from windcast.inputs.files.times.order import settle_date_orders
 from windcast.inputs.files.times.stamps import read_stamp
 from windcast.inputs.files.times.zones import to_utc
 
@@ -104,8 +104,8 @@ def telemetry_in(formats: Formats, config: Config) -> TelemetryFiles:
     for frame, line in files.clashes:
         if config.files.columns.site is None and frame.needs_site:
             ask_sites(frame, line)
-    doubt_values(files.overview, config, files.label, "files.columns", notes)
-    doubt_coverage(files.overview, config, files.label, notes)
+    notes.say(files.label, *doubt_values(files.overview, config, "files.columns"))
+    notes.say(files.label, *doubt_coverage(files.overview, config))
     return files
 
 

@@ -16,11 +16,11 @@ from windcast.core.stamps import Stamp
 from windcast.core.units import POWER_UNITS
 from windcast.inputs.files.columns.layout import Frame
 from windcast.inputs.files.columns.sites import WHOLE_FARM, Sites
-from windcast.inputs.files.conventions import dates_of, decimal_marks
 from windcast.inputs.files.notes import Notes, listed, quoted
-from windcast.inputs.files.numbers import WORDS, is_missing, read_numbers
+from windcast.inputs.files.numbers import WORDS, decimal_marks, is_missing, read_numbers
 from windcast.inputs.files.placing import Placer, Rows, rows_at
 from windcast.inputs.files.tables.table import Block
+from windcast.inputs.files.times.order import dates_of
 from windcast.inputs.files.times.parts import TimeColumns
 from windcast.inputs.files.times.stamps import ORDERS, read_iso_stamps, read_stamp, wrong_year
 
@@ -62,7 +62,6 @@ class RowReader:
         self._unreadable = {needed.candidate.place: 0} if needed and len(frame.series) == 1 else {}
         """For the column that is needed, while it has had no number, its other cells."""
         self._at_a_time = min(_MOST_ROWS, _MOST_CELLS // len(self._columns))
-        self._all: Rows | None = None
         self.placer = Placer(frame, config, notes)
 
     def read(self) -> Iterator[Rows]:
@@ -70,25 +69,21 @@ class RowReader:
         labels = [at for at in (self._frame.quality, self._frame.unit) if at is not None]
         held: list[Rows] = []
         parts: list[Rows] = []
-        whole = True
         for block in self._table.read(self._frame.keys + labels + self._columns, self._notes):
             if sum(len(part["line"]) for part in parts) >= self._at_a_time:
-                rows, whole = _joined(parts), False
+                rows = _joined(parts)
                 parts, near = [], self.placer.near_clock_change(rows)
                 held.append(rows_at(rows, near))
                 yield self.placer.placed(rows_at(rows, ~near))
             parts.append(self._read_block(block))
         self._judge()
         if parts:
-            rows = self.placer.placed(_joined(held + parts))
-            self._all = rows if whole else None
-            yield rows
+            yield self.placer.placed(_joined(held + parts))
 
     def earliest(self) -> Rows:
-        """The first rows by time. A long table is read once more for them."""
+        """The first rows by time. The table is read once more for them."""
         found: list[Rows] = []
-        again = RowReader(self._frame, self._config, self.sources, Notes())
-        for rows in [self._all] if self._all else again.read():
+        for rows in RowReader(self._frame, self._config, self.sources, Notes()).read():
             joined = _joined([*found, rows])
             found = [rows_at(joined, np.argsort(joined["time"], kind="stable")[: self._at_a_time])]
         return found[0]

@@ -36,7 +36,7 @@ class WeatherFiles(Files):
         """The tables whose power is left out, for being the telemetry's."""
         self._means = self._ensembles()
         """If members are averaged, the source that each source becomes."""
-        doubt_values(self.overview, config, self.label, "files.weather_columns", notes)
+        notes.say(self.label, *doubt_values(self.overview, config, "files.weather_columns"))
         for piece in super()._merged():
             failed, fate = piece[self._failed(piece)], "set aside, as zero throughout is a failed download and no calm"
             for at in np.unique(failed["table"]):

@@ -97,10 +97,12 @@ def test_booms_are_not_sites(tmp_path):
     assert (draft.config.site_names, draft.first) == (("data",), {"wind_speed": WIND[0]})
 
 
-def test_power_is_found_by_its_values(tmp_path):
-    draft = drafted(tmp_path, {"wind_speed": WIND, "x1": 1.4 * WIND, "x2": POWER, "x3": NOISE})
-    assert draft.first == {"power": POWER[0], "wind_speed": WIND[0]}
-    assert "GUESS" in draft.line("power")
+def test_the_columns_that_follow_the_wind_are_offered_as_power(tmp_path):
+    columns = {"wind_speed": WIND, "x1": 1.4 * WIND, "x2": POWER, "x3": NOISE}
+    assert offered(drafted, tmp_path, columns)[1:] == ["x1", "x2", False]
+    text = (tmp_path / "data.csv").read_text()
+    assert Drafted(tmp_path, text, columns={"power": "x2"}).first == {"power": POWER[0], "wind_speed": WIND[0]}
+    assert Drafted(tmp_path, text, columns={"power": False}).first == {"wind_speed": WIND[0]}
 
 
 @pytest.mark.parametrize(("stem", "columns"), [("pow", {}), ("zz", {"power": "zz_{site}"})])

@@ -11,9 +11,9 @@ from windcast.core.times import DAY, iso_time
 from windcast.core.units import POWER_UNITS
 from windcast.inputs.files import physics, vocabulary
 from windcast.inputs.files.columns.layout import Frame
-from windcast.inputs.files.conventions import declared_zone
 from windcast.inputs.files.headings import NAMED, matches, names_fuel, words_of
 from windcast.inputs.files.notes import listed
+from windcast.inputs.files.placing import declared_zone
 from windcast.inputs.files.readers import Files
 from windcast.inputs.files.survey import estimates
 from windcast.inputs.files.survey.draft import Draft, Entries, one_or_several
@@ -93,7 +93,7 @@ def _roles(frame: Frame) -> dict[str, tuple[int, ...]]:
 
 
 def describe_columns(columns: Entries, files: Files) -> None:
-    """Adds the keys that are not there yet."""
+    """Adds the keys that are not there yet, and puts all in their usual order."""
     frames = files.frames
     for role in _roles(frames[0]):
         headings = {tuple(frame.table.named(_roles(frame)[role])) for frame in frames} - {()}
@@ -115,6 +115,8 @@ def describe_columns(columns: Entries, files: Files) -> None:
             (columns.guess if any(doubts) else columns.put)(signal, heading, remark)
         if first.unit and first.unit_guessed:
             _give_unit(columns, signal, first.unit, "the unit is from the size of the values")
+    usual = (key for key in (*_roles(frames[0]), *INPUTS) if key in columns.values)
+    columns.values = dict.fromkeys(usual) | columns.values
 
 
 def _doubt_power(draft: Draft, files: Files) -> None:
@@ -152,7 +154,7 @@ def _describe_sites(draft: Draft, files: Files, capacity: float | None) -> None:
         )
     if peaks:
         _describe_power_unit(draft, files.frames, highest, capacity)
-    elif "power" in draft.columns.values:
+    elif draft.columns.values.get("power"):
         draft.columns.remarks["power"] = "empty in these files"
     positions = {frame.only_site: frame.preamble.position for frame in files.frames}
     for at, site in enumerate(sites):

@@ -19,7 +19,7 @@ def ask_power(frames: list[Frame], chooser: Chooser) -> None:
     sure = [str(options[0].value) for _, options in found if len(options) == 1]
     for frame, options in sorted(found, key=lambda table: -len(table[1])):
         if len(options) > 1 or (options and options[0].shown):
-            for_all = [o._replace(value=one_or_several([str(o.value), *sure])) for o in options]
+            for_all = [o._replace(value=o.value and one_or_several([str(o.value), *sure])) for o in options]
             advice = "name it with files.columns.power, or a mast's wind with files.columns.wind_speed"
             raise AmbiguousError(f"{frame.table.label} does not show which column is power", advice, for_all)
 
@@ -41,8 +41,8 @@ def _power_options(frame: Frame, chooser: Chooser, found_elsewhere: bool) -> lis
         return []
     else:
         is_mast = "wind_speed" in series[0].choices or "wind_u" in series[0].choices
-        candidates = [c for c in unknown if not is_mast or _is_like_power(c, frame)]
-        if len(candidates) == 1:
+        candidates = [c for c in unknown if not is_mast or _may_be_power(c, frame)]
+        if len(candidates) == 1 and (candidates[0].unit or not is_mast):
             return [Option("columns.power", candidates[0].setting, "no heading names power, and only this may be it")]
     options = [Option("columns.power", c.setting, c.shown()) for c in candidates]
     sample = frame.table.sample(200)
@@ -52,6 +52,8 @@ def _power_options(frame: Frame, chooser: Chooser, found_elsewhere: bool) -> lis
         options.insert(0, Option("columns.power", template, f"a site each: {listed(labels)}"))
     if choice and not vocabulary.WIND & choice.candidate.words:
         options += [Option("columns.power", c.setting, c.shown()) for c in unknown[:5] if c not in candidates]
+    if options and not choice and is_mast:
+        options.append(Option("columns.power", False, "none of them, as the file is a mast's"))
     return options
 
 
@@ -70,12 +72,12 @@ def _agree(candidates: list[Candidate]) -> bool:
     return all(physics.correlation(first, other) > 0.99 for other in others) and all(x.mean() > 0.9 for x in close)
 
 
-def _is_like_power(candidate: Candidate, frame: Frame) -> bool:
-    """Whether it has the unit of power, or rises with the wind as steeply."""
+def _may_be_power(candidate: Candidate, frame: Frame) -> bool:
+    """Whether it has the unit of power, or rises with the wind."""
     if candidate.unit:
         return is_power_unit(candidate.unit)
     winds = (one.choices["wind_speed"].candidate for one in frame.series[:3] if "wind_speed" in one.choices)
-    return any(physics.is_power_of(wind.values(), candidate.values()) for wind in winds)
+    return any(physics.correlation(wind.values(), candidate.values()) > physics.CLOSELY for wind in winds)
 
 
 def ask_wind(frame: Frame) -> None:

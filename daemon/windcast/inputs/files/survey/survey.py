@@ -100,7 +100,7 @@ def _read_provisionally(formats: Formats, draft: Draft) -> Files:
             _add_site(draft, frame.preamble.site, "from a line above the table")
     for label in site_names.producing(in_file_names(nameless)) if nameless else ():
         _add_site(draft, label, "from the file's name")
-    _doubt_encoding(draft, [frame.table for frame in frames])
+    _doubt_encoding(draft, frames)
     files = _load(formats, draft, frames)
     if len(nameless) == len(frames) and len(draft.sites) > 1 and _follow_each_other(files):
         draft.sites.clear()
@@ -174,13 +174,13 @@ def _add_site(draft: Draft, label: str, doubt: str = "") -> None:
         site.put("capacity", _ANY_CAPACITY)
 
 
-def _doubt_encoding(draft: Draft, tables: list[Table]) -> None:
+def _doubt_encoding(draft: Draft, frames: list[Frame]) -> None:
     """A guessed code page matters only if it spells a site's name."""
-    foreign = [site for site in draft.sites.values() if not site.values["name"].isascii()]
-    if foreign and any(table.encoding_guessed for table in tables):
+    pages = {frame.table.guessed_encoding for frame in frames}
+    if any(pages) and (foreign := [site for site in draft.sites.values() if not site.values["name"].isascii()]):
         reason = 'if the names of the sites look wrong, try "cp1250", "cp1251", "gb18030", "cp932", "cp949" or "cp950"'
-        if len({table.encoding for table in tables}) == 1:
-            draft.files.guess("encoding", tables[0].encoding, reason)
+        if len(pages) == 1:
+            draft.files.guess("encoding", pages.pop(), reason)
         else:
             foreign[0].doubt("name", f"see files.encoding: {reason}")
 

@@ -40,7 +40,7 @@ def delimited_table(opener: Opener, origin: Origin, settings: FilesConfig, site_
     if is_export := bool(_EXPORT.match(start)) and not re.search(rb',"[-\d]+,', start):
         settings = FilesConfig(separator=",")
     encoding, guessed = detect_encoding(start, settings.encoding, site_names)
-    text = _Text(opener, encoding, origin.label)
+    text, guess = _Text(opener, encoding, origin.label), encoding if guessed else None
     lines = text.head(0, None)
     if len(lines) > 1 and all(_WRAPPED.fullmatch(line) for line in lines[:20]):
         text.wrapped = True
@@ -65,7 +65,7 @@ def delimited_table(opener: Opener, origin: Origin, settings: FilesConfig, site_
                     ragged = _rows(chunk.split("\n"), first, separator, width)
                     yield from blocks_of(ragged, width, columns, origin.label, notes)
 
-        return Table(origin, header.columns, header.preamble, read, skip, separator, encoding, guessed, is_export)
+        return Table(origin, header.columns, header.preamble, read, skip, separator, guess, is_export)
 
     top = part(origin, 0, None)
     return stack(top, _suspects(text.chunks(top.skip, None), separator), part)

@@ -59,8 +59,7 @@ class Table:
     skip: int = 0
     """The number of rows in its file or sheet above its data."""
     separator: str | None = None
-    encoding: str | None = None
-    encoding_guessed: bool = False
+    guessed_encoding: str | None = None
     is_export: bool = False
     """Written as `windcast export` writes, so that keys about other files' spelling do not apply."""
     stacked: bool = False

@@ -62,9 +62,8 @@ def looks_ahead(table: Table, sample: Sample) -> bool:
     times = {at: rough_times(sample, at) for at in every if holds_dates(table, sample, at)}
     issues = [times[at] for at in times if vocabulary.ISSUED & words_of(table.headings[at])]
     plain = vocabulary.LEAD | vocabulary.FORECAST | _SECONDS.keys()  # A day-ahead price is no lead.
-    if (
-        lead := _lead_column(table, sample, [at for at in every if words_of(table.headings[at]) <= plain], False)
-    ) is not None and len(set(sample[lead])) > 1:
+    lead = _lead_column(table, sample, [at for at in every if words_of(table.headings[at]) <= plain], False)
+    if lead is not None and len(set(sample[lead])) > 1:
         return bool(issues) or 2 * len(set(sample[lead])) <= len(sample[lead])
     return any((later > issue).mean() > 0.5 for issue in issues for later in times.values())
 

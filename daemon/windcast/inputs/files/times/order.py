@@ -1,19 +1,23 @@
 """Whether the day or the month comes first."""
 
+import re
 from collections.abc import Iterable
 
+from windcast.config.files import FilesConfig
 from windcast.core.times import DAY, iso_time
-from windcast.inputs.files.notes import AmbiguousError, Option, quoted
+from windcast.inputs.files.columns.layout import Frame
+from windcast.inputs.files.notes import AmbiguousError, Notes, Option, quoted
 from windcast.inputs.files.times.stamps import ORDERS, day_number, split_stamp
 
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_ENOUGH_DATES = 40
 
 
 class DateEvidence:
     """Dates whose meaning depends on the order of their parts."""
 
-    def __init__(self) -> None:
-        self.dates: set[str] = set()
+    def __init__(self, dates: Iterable[str] = ()) -> None:
+        self.dates = set(dates)
         self._first = ""
 
     def add(self, label: str, lines: Iterable[int], stamps: Iterable[str]) -> None:
@@ -23,10 +27,6 @@ class DateEvidence:
                 self.dates.add(parts[0])
                 if not self._first and day_number(parts[0], "dmy") != day_number(parts[0], "mdy"):
                     self._first = f"{label}, line {line}: {quoted(stamp)}"
-
-    def join(self, other: "DateEvidence") -> None:
-        self.dates |= other.dates
-        self._first = self._first or other._first
 
     def _days(self, order: str) -> set[int]:
         return {day for date in self.dates if (day := day_number(date, order)) is not None}
@@ -65,3 +65,39 @@ class DateEvidence:
             'under [files], set date_order = "dmy" or "mdy"',
             (Option("date_order", order, f"{ORDER_NAMES[order]}, from {day}") for order, day in firsts.items()),
         )
+
+
+def settle_date_orders(frames: list[Frame], settings: FilesConfig, notes: Notes) -> bool:
+    """Gives each table its order, and says whether the dates prove it. A file of one day may lean on the others."""
+    if settings.date_order or settings.time_format:
+        return True
+    own = [dates_of(frame, False) for frame in frames]
+    pooled = DateEvidence(date for evidence in own for date in evidence.dates)
+    shared = pooled.order()
+    for frame, evidence in zip(frames, own, strict=True):
+        if evidence.dates:
+            stated = evidence.order() if evidence.proven else _order_in_heading(frame)
+            frame.date_order = order = stated or shared or evidence.required_order()
+            if not (stated or pooled.proven):
+                notes.say(frame.label, f"dates are read {ORDER_NAMES[order]}, which fits best (files.date_order)")
+    return pooled.proven
+
+
+def _order_in_heading(frame: Frame) -> str | None:
+    """As in "Date (MM/DD/YYYY)"."""
+    heading = frame.table.headings[frame.time.columns[0]].lower()
+    parts = re.search(r"([dmy])\1+[-/. ]([dmy])\2+[-/. ]([dmy])\3+", heading)
+    return next((order for order in ORDER_NAMES if parts and tuple(order) == parts.groups()), None)
+
+
+def dates_of(frame: Frame, search: bool) -> DateEvidence:
+    """`search` is for a table that begins with plain dates and goes on with others, as joined or edited files do."""
+    evidence = DateEvidence()
+    for block in frame.table.scan(frame.keys):
+        for time in frame.clocks.values():
+            stamps = dict(zip(reversed(time.stamps(block)), reversed(block.lines), strict=True))
+            unclear = {line: stamp for stamp, line in reversed(stamps.items()) if not stamp[:4].isdigit()}
+            evidence.add(frame.label, unclear, unclear.values())
+        if not (search or 0 < len(evidence.dates) < _ENOUGH_DATES):
+            break
+    return evidence

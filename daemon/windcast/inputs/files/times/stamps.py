@@ -196,10 +196,8 @@ def _read(text: str, order: str, compact: bool, pattern: str | None) -> Stamp | 
         return Stamp(*found)
     if text[4:5] == text[7:8] == "-" and text[13:14] == ":" and " - " not in text and (found := from_text(text)):
         return Stamp(*found)
-    if compact and (digits := _COMPACT.fullmatch(text)):
-        parts: tuple[str, str] | None = digits[1], digits[2] or ""
-    else:
-        parts = split_stamp(text)
+    digits = _COMPACT.fullmatch(text) if compact else None
+    parts = digits.groups("") if digits else split_stamp(text)
     if parts is None:
         return _from_number(text)
     day, clock = day_number(parts[0], order), time_of_day(parts[1])
