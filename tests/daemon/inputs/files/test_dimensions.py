@@ -38,7 +38,9 @@ def test_a_height_of_each_site_is_no_source(tmp_path):
     assert firsts(found) == {"T1": WIND[0], "T2": WIND[0] + 1}
 
 
-@pytest.mark.parametrize("names", [("icon_seamless", "ecmwf_ifs025"), ("member01", "member02")])
+@pytest.mark.parametrize(
+    "names", [("icon_seamless", "ecmwf_ifs025"), ("member01", "member02"), ("member_1", "member_2")]
+)
 def test_models_in_headings(tmp_path, names):
     cells = {f"wind_speed_100m_{name}": WIND + at for at, name in enumerate(names)} | {f"wind_speed_10m_{names[0]}": 1}
     assert firsts(weather(tmp_path, RUNS | cells)) == {names[0]: WIND[0], names[1]: WIND[0] + 1}

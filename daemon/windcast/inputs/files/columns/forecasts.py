@@ -45,5 +45,6 @@ def model_of(candidate: Candidate) -> str:
     name, plain = split_unit(candidate.meaning)[0], KNOWN - vocabulary.MODELS
     words = phrases(name)
     own = [word for word in words if word.text not in plain and not word.text.isdigit()]
-    own += [number for word, number in pairwise(words) if word in own and number.start == word.end]
+    numbered = ((word, number) for word, number in pairwise(words) if word in own and number.text.isdigit())
+    own += [number for word, number in numbered if number.start == word.end or word.text in vocabulary.MEMBER]
     return name[min(word.start for word in own) : max(word.end for word in own)] if own else ""
