@@ -3,12 +3,15 @@
 import errno
 import sqlite3
 import struct
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from unittest.mock import patch
 
 from windcast.store.database import FILE_NAME
 from windcast.store.snapshots import Snapshots
+
+ANYWHERE, ANYWHERE_SHARE = "any place", 0.3
+_HEADER_BYTES = 100  # A higher format number there is a reason not to start.
 
 
 class Disk:
@@ -42,16 +45,24 @@ class Disk:
             yield
 
     def flip_a_bit(self, chance):
-        """In a snapshot, or in a value of some row. Returns the table's name, or None."""
+        """In a snapshot, anywhere in the journal, or in a value of some row. Returns `ANYWHERE`, a table or None."""
+        if chance.random() < ANYWHERE_SHARE:
+            data = bytearray((self.folder / FILE_NAME).read_bytes())
+            at = chance.choice([at for at, byte in enumerate(data) if byte and at >= _HEADER_BYTES])
+            data[at] ^= 1 << chance.randrange(8)
+            (self.folder / FILE_NAME).write_bytes(data)
+            return ANYWHERE
         if chance.random() < 0.15 and (snapshots := sorted(self.folder.glob("*.snapshot"))):
             path = chance.choice(snapshots)
             data = path.read_bytes()
             path.write_bytes(data[:100] + flipped(data[100:], chance))
             return None
-        with closing(sqlite3.Connection(self.folder / FILE_NAME, isolation_level=None)) as journal:
+        journal = sqlite3.Connection(self.folder / FILE_NAME, isolation_level=None)
+        with closing(journal), suppress(sqlite3.DatabaseError):  # It may be damaged already.
             tables = [name for (name,) in journal.execute("SELECT name FROM sqlite_master WHERE sql LIKE '%crc%'")]
             table = chance.choice([name for name in tables if journal.execute(f"SELECT 1 FROM {name}").fetchone()])
             return table if flip_in_a_row(journal, table, chance) else None
+        return None
 
     def _refuse_if_full(self):
         if self.is_full:

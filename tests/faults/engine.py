@@ -21,10 +21,9 @@ class CheapEngine(StandIn):
         forecasts = super().issue(*arguments, **options)
         return forecasts._replace(status=np.full_like(forecasts.status, STATUSES.index("ok")))
 
-    def prospect(self, sites):
+    def periods(self, edges, *arguments, **options):
         reach = max(self.weather.reach(self._origin).values(), default=0)
-        times = self._origin + self._farm.step * np.arange(1, self._reach + 1)
-        return super().prospect(sites)._replace(weather=times <= reach)
+        return super().periods(edges, *arguments, **options)._replace(weather=1.0 * (edges[:-1] <= reach))
 
     def sources_set_aside(self, names):
         return []

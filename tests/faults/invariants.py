@@ -5,6 +5,7 @@ import math
 from contextlib import closing
 from datetime import datetime
 
+from tests.faults.disk import ANYWHERE
 from tests.faults.farm import CAPACITY, HOUR, ROOT, SITES
 from windcast.store.excluded import ExcludedHistory
 from windcast.store.journal import Journal
@@ -71,6 +72,8 @@ class Observer:
         gate, held = self._farm.gate, {site: self._held(site) for site in self._farm.bid_sites}
         self._at_gate = held
         # A daemon whose clock is wrong, or that says it may be, cannot know when the gate is.
+        if ANYWHERE in self.damaged and "storage" in self._kinds_listed:
+            return
         if gate - max(self._out_of_touch, self._clock_wrong, self._clock_doubted) < 60:
             return
         for site, bid in held.items():
@@ -79,6 +82,10 @@ class Observer:
                 assert not (fault := self._fault_of(bid)), f"there was time to revise the bid, and {fault}"
 
     def judge_the_end(self):
+        if ANYWHERE in self.damaged:  # That may have cost nothing or the whole journal, but the daemon must go on.
+            assert f"{ROOT}/forecast/total/power" in self._world.broker.retained
+            assert "cannot write" not in str(self._problems), "the daemon takes damage for a failing disk"
+            return
         self._judge_journal()
         kinds, last = {problem["kind"] for problem in self._problems}, self._world.time // self._farm.step - 1
         assert not self.damaged or "storage" in self._kinds_listed, "no problem says that the journal was damaged"

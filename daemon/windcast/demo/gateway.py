@@ -12,7 +12,7 @@ from windcast.demo.outages import planned_outages, stopped
 from windcast.mqtt.client import make_client
 from windcast.mqtt.payloads import ONLINE
 from windcast.mqtt.schedule_payloads import encode_plan
-from windcast.replay.messages import Outgoing, replay_messages
+from windcast.replay.messages import ReplayMessage, replay_messages
 from windcast.simulation import DEFAULT_START, simulate
 
 HEAD_START_STEPS = 1008
@@ -60,7 +60,7 @@ class SimulatedGateway:
         self._client.loop_stop()
 
 
-def _messages(config: Config) -> Iterator[Outgoing]:
+def _messages(config: Config) -> Iterator[ReplayMessage]:
     # The simulated weather reaches past the last horizon, and here it has to reach past the schedule.
     far = config.model_copy(update={"farm": config.farm.model_copy(update={"horizons": (config.reach_steps,)})})
     one, other = itertools.tee(simulate(far, steps=sys.maxsize, seed=SEED, every=READING_EVERY))

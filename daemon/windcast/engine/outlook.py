@@ -31,7 +31,7 @@ class Curve(NamedTuple):
         `own` is the stand-in's point and offsets without this curve, which take over beyond its end.
         """
         (seen, value), (own_point, own_offsets) = newest, own
-        if times[0] > self.times[-1]:
+        if not self.origin <= times[0] <= self.times[-1]:
             return own
         memory, error = np.zeros(len(times)), 0.0
         if seen > self.origin:
@@ -43,7 +43,7 @@ class Curve(NamedTuple):
         return own_point + weight * (point - own_point), own_offsets + weight[:, None] * (offsets - own_offsets)
 
 
-class Outlook(NamedTuple):
+class FarOutlook(NamedTuple):
     """The power without plans at every step that a schedule can reach, in shares of capacity."""
 
     origin: int
@@ -69,7 +69,7 @@ class Outlook(NamedTuple):
         return Curve(self.origin, times, self.point[self.sites.index(site)], offsets)
 
 
-def outlook_of(config: Config, origin: int, prospect: Periods) -> Outlook:
+def outlook_of(config: Config, origin: int, prospect: Periods) -> FarOutlook:
     """`prospect` has every power series at every step."""
     rows = SeriesRows(config)
     sites, capacities = list(rows.places_of), rows.ceilings[: rows.n_power]
@@ -78,7 +78,7 @@ def outlook_of(config: Config, origin: int, prospect: Periods) -> Outlook:
     point = prospect.point / capacities[:, None]
     offsets = prospect.quantiles[chosen] / capacities[chosen, None, None] - point[chosen, :, None]
     names, levels = [sites[row] for row in chosen], list(config.farm.quantiles)
-    return Outlook(origin, sites, point, names, levels, offsets, prospect.weather == 1)
+    return FarOutlook(origin, sites, point, names, levels, offsets, prospect.weather == 1)
 
 
 def curve_of(config: Config, forecasts: Forecasts, row: int, unit: float) -> Curve | None:

@@ -10,7 +10,7 @@ import numpy as np
 from windcast.config import Config
 from windcast.core.records import Step, WeatherPoint
 from windcast.engine.forecasts import STATUSES, Forecasts, blank_forecasts
-from windcast.engine.outlook import Curve, Outlook, curve_of
+from windcast.engine.outlook import Curve, FarOutlook, curve_of
 from windcast.engine.rows import SeriesRows
 from windcast.engine.shift import Shifts
 from windcast.engine.stand_in_caps import StandInCaps
@@ -29,7 +29,7 @@ _WARMING_UP = STATUSES.index("warming_up")
 class StandIn:
     """Has the `Engine`'s calls for steps and weather, and labels every forecast `warming_up`."""
 
-    def __init__(self, config: Config, last: Forecasts | None = None, outlook: Outlook | None = None) -> None:
+    def __init__(self, config: Config, last: Forecasts | None = None, outlook: FarOutlook | None = None) -> None:
         """`last` is the model's last forecast that went out, and `outlook` its last far one."""
         farm = self._farm = config.farm
         self._rows, self._shifts = SeriesRows(config), Shifts(config)

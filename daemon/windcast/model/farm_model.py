@@ -13,7 +13,7 @@ from windcast.core.times import BEFORE_ALL
 from windcast.engine.engine import Engine
 from windcast.engine.forecasts import Diagnostics, Issue
 from windcast.engine.issue_policy import IssuePolicy, Learned
-from windcast.engine.outlook import Outlook, outlook_of
+from windcast.engine.outlook import FarOutlook, outlook_of
 from windcast.market.compliance import Breach
 from windcast.market.planner import FarPredictor, Planner
 from windcast.market.schedule import Schedule
@@ -97,7 +97,7 @@ class FarmModel:
         """Each id's last entry, unless it cancels. Those that are long over may be missing."""
         return self._planner.book.known(math.inf)
 
-    def outlook(self) -> Outlook | None:
+    def outlook(self) -> FarOutlook | None:
         """The far forecast from all that is known, for a stand-in to continue. Costs about as much as a step."""
         if self._engine is None or not self._config.schedules or self.origin == BEFORE_ALL:
             return None

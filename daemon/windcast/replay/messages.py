@@ -19,7 +19,7 @@ from windcast.steps.builder import StepBuilder
 from windcast.steps.packing import Cell
 
 
-class Outgoing(NamedTuple):
+class ReplayMessage(NamedTuple):
     time: float
     """When it is due, by the data's clock."""
     step: int
@@ -30,7 +30,7 @@ class Outgoing(NamedTuple):
 
 def replay_messages(
     config: Config, readings: Iterable[Reading], weather: Iterable[WeatherPoint], plans: Iterable[Plan] = ()
-) -> Iterator[Outgoing]:
+) -> Iterator[ReplayMessage]:
     """Each kind comes in order of arrival. Weather and plans that no step can use are left out."""
     farm, builder = config.farm, StepBuilder(config)
     topics = Topics(config.mqtt.prefix, farm.name)
@@ -42,22 +42,22 @@ def replay_messages(
         start = number * builder.seconds
         while issue and max(issue[0]) <= start + farm.step:  # A run from within a step may revise a bid.
             for place, payload in _weather_payloads(issue[0][0], issue[1]):
-                yield Outgoing(start, start, topics.weather(place), payload)
+                yield ReplayMessage(start, start, topics.weather(place), payload)
             issue = next(issues, None)
         while waiting and waiting[0].issued <= start + farm.step:
-            yield Outgoing(start, start, topics.plan(waiting[0].site), encode_plan(waiting.popleft()))
+            yield ReplayMessage(start, start, topics.plan(waiting[0].site), encode_plan(waiting.popleft()))
         silent = set(telemetry)
         for reading in _one_per_site(builder, number, group) if interval else group:
             time, site = reading.time if reading.arrived is None else reading.arrived, reading.site
             silent.discard(site)
             body = {"time": _stamp(reading.time), **reading.values} | ({"held": True} if reading.held else {})
-            yield Outgoing(time, start, telemetry[site], _json(body))
+            yield ReplayMessage(time, start, telemetry[site], _json(body))
     if start is None or farm.clock != "event" or (interval and not silent):
         return
     # Only the data moves this clock, so the last deadline would never come: pass it with a reading that holds no value.
     steps = 1 + farm.grace // farm.step + (farm.stamp == "end")
     past_deadline = start + (steps * farm.step if interval else farm.step + farm.grace + 1)
-    yield Outgoing(time, start, telemetry[site], _json({"time": _stamp(past_deadline), "power": None}))
+    yield ReplayMessage(time, start, telemetry[site], _json({"time": _stamp(past_deadline), "power": None}))
 
 
 def _one_per_site(builder: StepBuilder, number: int, readings: Iterable[Reading]) -> Iterator[Reading]:

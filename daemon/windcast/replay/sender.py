@@ -18,11 +18,11 @@ from windcast.core.topics import Topics
 from windcast.mqtt.client import make_client
 from windcast.mqtt.explain import DROPPED, explain_failure
 from windcast.mqtt.flight import MAX_PATIENCE, Patience
-from windcast.mqtt.outbox import Outbox, Outgoing, Receipt
+from windcast.mqtt.outbox import Outbox, Receipt, ReplayMessage
 from windcast.mqtt.pace import CONNECT_SECONDS
 from windcast.mqtt.terms import BrokerTerms
 from windcast.mqtt.visit import connect_as_visitor
-from windcast.replay.messages import Outgoing as Recorded
+from windcast.replay.messages import ReplayMessage as Recorded
 
 IN_FLIGHT = 200
 LEAD = 900
@@ -43,7 +43,7 @@ class Sender:
         self._config = config
         self._tell = tell
         self._topics = Topics(config.mqtt.prefix, config.farm.name)
-        self._unconfirmed: dict[Hashable, Outgoing] = {}
+        self._unconfirmed: dict[Hashable, ReplayMessage] = {}
         self._patience = Patience(MAX_PATIENCE) if config.mqtt.embedded else Patience()
         self._has_dropped = False
         self._may_subscribe = True
@@ -78,7 +78,7 @@ class Sender:
             self._tell(f"no new forecast for {PATIENCE:.0f} s; going on without waiting for the daemon")
             self._given_up_at = self._origin
         self._await_confirmations(IN_FLIGHT - 1)
-        self._unconfirmed[self.sent] = Outgoing(message.topic, message.payload, retain=False, token=self.sent)
+        self._unconfirmed[self.sent] = ReplayMessage(message.topic, message.payload, retain=False, token=self.sent)
         self._outbox.post(self._unconfirmed[self.sent])
         self._outbox.send()
         self.sent += 1

@@ -76,6 +76,8 @@ class Recovery:
             events = self._standing_in(entry.position if is_stored else None).apply(entry.content, bids)
         if isinstance(entry.content, Delivery):
             self._present = entry.content.time
+        elif isinstance(entry.content, list):
+            self._outlook_at = -math.inf
         return events
 
     def catch_up(self, has_time: Callable[[], bool]) -> list[Event] | None:
@@ -100,7 +102,7 @@ class Recovery:
         return [latest] if latest and is_owed else []
 
     def keep_outlook(self, *, at_once: bool = False) -> None:
-        """Now and then, store the far forecast that a stand-in would continue."""
+        """Now and then, and after a weather run, store the far forecast that a stand-in would continue."""
         is_due = at_once or self._present - self._outlook_at >= _OUTLOOK_SECONDS
         if self.ready and is_due and self._config.farm.clock == "wall":
             self._outlook_at = self._present

@@ -10,7 +10,7 @@ from windcast.config import Config
 from windcast.core.records import Reading, Step
 from windcast.core.signals import TABLE
 from windcast.core.times import BEFORE_ALL
-from windcast.steps.cells import Combiner, Record
+from windcast.steps.cells import CellCombiner, Record
 from windcast.steps.holds import Holds
 from windcast.steps.packing import CARRIED, Cell, merge, pack
 
@@ -28,7 +28,7 @@ class StepBuilder:
         self.keep: Callable[[int, str, float, bytes], None] | None = None
         """Told each entry that changes in a cell, to store it."""
         self.instant = config.farm.sampling == "instant"
-        self._combiners = {site.name: Combiner(site) for site in config.sites}
+        self._combiners = {site.name: CellCombiner(site) for site in config.sites}
         self._by_end = config.farm.stamp == "end"
         # A logger that stamps a record as it writes it is a moment past the interval's end.
         self._slack = 0.0 if self.instant else self.seconds / 20

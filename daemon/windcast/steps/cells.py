@@ -28,7 +28,7 @@ _EMPTY_RECORD = array("d", [0.0 if column == _PARTIAL else math.nan for column i
 _HUGE = 1e100
 
 
-class Combiner:
+class CellCombiner:
     """Sums are exact and readings are sorted, so the order of arrival cannot show in any bit."""
 
     def __init__(self, site: SiteConfig) -> None:
@@ -93,7 +93,7 @@ class Combiner:
 
 
 def lone_records(signals: Mapping[str, Floats], count: int) -> Floats:
-    """What `Combiner.record` gives for each of many readings that are alone in their cells."""
+    """What `CellCombiner.record` gives for each of many readings that are alone in their cells."""
     records = np.tile(_EMPTY_RECORD, (count, 1))
     for signal, values in signals.items():
         np.copyto(records[:, COLUMN[signal]], values, where=np.abs(values) < _HUGE)

@@ -1,13 +1,12 @@
 """Finds the journal's damaged rows, and moves them out of the way so that the rest stays in use."""
 
-import sqlite3
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from windcast.core.plurals import counted
 from windcast.store.checksums import CheckedTable
-from windcast.store.database import Database
+from windcast.store.database import DamagedJournalError, Database
 
 _SMALL = ("meta", "sites", "layouts", "asides", "late", "sent", "schedule_scores", "trainings")
 _PAGE = 100
@@ -17,12 +16,6 @@ _KEPT = 1000
 
 DamagedRow = tuple[str, tuple[Any, ...]]
 """Its table and its key."""
-
-
-class DamagedJournalError(sqlite3.DatabaseError):
-    """The journal as a whole is of no use."""
-
-    sqlite_errorcode = sqlite3.SQLITE_CORRUPT
 
 
 def scan(database: Database, *, quick: bool = False) -> Iterator[list[DamagedRow]]:

@@ -11,13 +11,19 @@ from typing import Any, Literal
 from windcast.config import Config
 from windcast.core.errors import InputError, WindcastError
 from windcast.store.checksums import checked_tables, checksum, follow_updates
-from windcast.store.schema import FORMAT, bring_up_to_date
+from windcast.store.schema import FORMAT, bring_up_to_date, missing_columns
 
 FILE_NAME = "journal.sqlite"
 
 Clash = Literal["ABORT", "IGNORE", "REPLACE"]
 ReadBytes = Callable[[int, int], bytes]
 """From a start and a size."""
+
+
+class DamagedJournalError(sqlite3.DatabaseError):
+    """The journal as a whole is of no use."""
+
+    sqlite_errorcode = sqlite3.SQLITE_CORRUPT
 
 
 class Database:
@@ -32,6 +38,7 @@ class Database:
         self._connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=10)
         try:
             found: int = self.value("PRAGMA user_version")
+            self._refuse_damaged_schema(found, config)
             if writable:
                 self._prepare(found, config)
             elif 0 < found < FORMAT:
@@ -147,6 +154,17 @@ class Database:
     def _begin(self) -> None:
         if not self._connection.in_transaction:
             self._connection.execute("BEGIN IMMEDIATE")
+
+    def _refuse_damaged_schema(self, found: int, config: Config) -> None:
+        try:
+            self.read("SELECT * FROM sqlite_master")
+            missing = missing_columns(self._connection, config) if found == FORMAT else []
+        except (UnicodeDecodeError, sqlite3.OperationalError) as error:
+            if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) != sqlite3.SQLITE_ERROR:
+                raise
+            raise DamagedJournalError(f"its schema cannot be read: {error}") from None
+        if missing:
+            raise DamagedJournalError(f"its schema has lost {missing[0]}")
 
     def _prepare(self, found: int, config: Config) -> None:
         if found > FORMAT:

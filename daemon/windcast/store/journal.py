@@ -14,7 +14,7 @@ from windcast.core.times import BEFORE_ALL
 from windcast.core.units import conversion
 from windcast.steps.state import CollectorState
 from windcast.store import damage
-from windcast.store.database import Database
+from windcast.store.database import DamagedJournalError, Database
 from windcast.store.events import Entry, EventCounter, Position
 from windcast.store.history import StoredHistory
 from windcast.store.issued import StoredIssues
@@ -133,5 +133,5 @@ def repair(config: Config) -> int:
             remove_damage(database, rows)
             database.commit()
         elif faults := damage.structural_faults(database):
-            raise damage.DamagedJournalError(faults[0])
+            raise DamagedJournalError(faults[0])
         return len(rows)

@@ -4,6 +4,7 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Callable
+from contextlib import closing
 
 from windcast.config import Config
 from windcast.store.checksums import checked_tables
@@ -99,6 +100,18 @@ def bring_up_to_date(connection: sqlite3.Connection, found: int, config: Config)
         _MIGRATIONS[version](connection, config)
     connection.execute(f"PRAGMA user_version = {FORMAT}")
     connection.commit()
+
+
+def missing_columns(connection: sqlite3.Connection, config: Config) -> list[str]:
+    """Those of a new journal's tables and views that this one lacks, which only damage to its schema explains."""
+    with closing(sqlite3.connect(":memory:", isolation_level=None)) as new:
+        bring_up_to_date(new, 0, config)
+        return sorted(_columns(new) - _columns(connection))
+
+
+def _columns(connection: sqlite3.Connection) -> set[str]:
+    query = "SELECT m.name || '.' || c.name FROM sqlite_master AS m, pragma_table_info(m.name) AS c"
+    return {name for (name,) in connection.execute(query)}
 
 
 def _run(connection: sqlite3.Connection, script: str) -> None:

@@ -8,8 +8,8 @@ from tests.support.broker import Mosquitto, Peer, wait_until
 from tests.support.front import Front
 from tests.support.links import FORECAST, TELEMETRY, configured, deliver, failures, linked, until
 from windcast.inputs.messages import Decoder
-from windcast.mqtt.outbox import Outgoing
-from windcast.replay.messages import Outgoing as Recorded
+from windcast.mqtt.outbox import ReplayMessage
+from windcast.replay.messages import ReplayMessage as Recorded
 from windcast.replay.sender import Sender
 
 pytestmark = pytest.mark.system
@@ -64,9 +64,9 @@ def test_a_link_that_confirms_nothing_is_replaced_long_before_the_keepalive(brok
     with Front(broker.port) as front, linked(configured(front.port, client_id="farm", keepalive=600)) as link:
         assert deliver(link, (FORECAST, b"1")) == [True]
         first, front.dead_connections = link.online, front.connections
-        link.send(first, [Outgoing(FORECAST, b"2", True, "lost")])
+        link.send(first, [ReplayMessage(FORECAST, b"2", True, "lost")])
         until(link, lambda: link.online not in (None, first))
-        link.send(first, [Outgoing(FORECAST, b"3", True, "for the old connection")])
+        link.send(first, [ReplayMessage(FORECAST, b"3", True, "for the old connection")])
         assert deliver(link, (FORECAST, b"4")) == [True]
     assert "has stopped confirming" in caplog.text
 

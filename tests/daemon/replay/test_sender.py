@@ -13,7 +13,7 @@ from windcast.config.mqtt import MqttConfig
 from windcast.core.errors import WindcastError
 from windcast.core.times import iso_time
 from windcast.replay import sender as sending
-from windcast.replay.messages import Outgoing
+from windcast.replay.messages import ReplayMessage
 
 TOPIC = "windcast/f/telemetry/K1"
 
@@ -25,7 +25,7 @@ def sender_to(port, tell=print, **mqtt):
 
 def send(sender, numbers):
     for number in numbers:
-        sender.send(Outgoing(NOW, NOW + 600 * number, TOPIC, b"%d" % number))
+        sender.send(ReplayMessage(NOW, NOW + 600 * number, TOPIC, b"%d" % number))
     sender.finish()
 
 
@@ -75,7 +75,7 @@ def test_it_stays_close_behind_the_daemon_and_not_for_ever(port, monkeypatch):
             done.result()
             assert not notes
             monkeypatch.setattr(sending, "PATIENCE", 0.1)
-            sender.send(Outgoing(NOW, NOW + 600 * 22, TOPIC, b"22"))
+            sender.send(ReplayMessage(NOW, NOW + 600 * 22, TOPIC, b"22"))
             assert "going on without waiting" in notes[0]
 
 
