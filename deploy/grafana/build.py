@@ -150,6 +150,29 @@ def schedules():
     yield graph("Planned outages and limits", {"{{state}}": f"windcast_plans{{{FARM}}}"})
 
 
+def plant():
+    sites = f'{FARM}, site!="total"'
+    standing = f'sum(windcast_site_state{{{sites}, state=~"stopped|storm"}})'
+    chances = f'windcast_stop_chance{{{FARM}, site="total"}}'
+
+    def lost(span):
+        # Not increase(): relearning may lower the counter a little, which that would take for a restart from zero.
+        return f"clamp_min(delta(windcast_lost_energy_total{{{FARM}}}[{span}]), 0)"
+
+    storm = f'max(windcast_problem{{{FARM}, kind="storm"}}) or on () vector(0)'
+    words = [{"type": "value", "options": {"0": {"text": "no"}, "1": {"text": "yes"}}}]
+    yield number("Sites standing still", standing, "none", ("green", "red"), 1)
+    yield number("Storm, now or ahead", storm, "none", ("green", "red"), 1, mappings=words)
+    yield number("Most capacity expected to stand still", f"max({chances})", "percentunit", ("text", "red"), 0.2)
+    yield number("Energy lost in the last day", f"sum({lost('1d')})", "locale")
+    yield graph("Sites by state", {"{{state}}": f"sum by (state) (windcast_site_state{{{sites}}})"})
+    yield graph("Capacity expected to stand still", {"horizon {{horizon}}": chances}, "percentunit")
+    about = "In the farm's unit times hours."
+    yield graph("Energy lost an hour", {"{{state}}": f"sum by (state) ({lost('1h')})"}, about=about)
+    worst = f"topk(8, sum by (site) ({lost('7d')}))"
+    yield bars("Sites that lost the most in a week", {"{{site}}": worst}, "locale", about=about)
+
+
 def data():
     ages = f"windcast_data_age_seconds{{{FARM}}}"
     silent = f"sum({ages} > bool windcast_allowed_silence_seconds)"
@@ -242,6 +265,7 @@ def dashboard(name, title, panels, variables):
 DASHBOARDS = {
     "forecasts": dashboard("forecasts", "forecasts", forecasts(), ["farm", "site", "signal", "horizon", "band"]),
     "schedules": dashboard("schedules", "schedules", schedules(), ["farm", "schedule", "site"]),
+    "plant": dashboard("plant", "plant", plant(), ["farm"]),
     "data": dashboard("data", "data quality", data(), ["farm"]),
     "daemon": dashboard("daemon", "daemon health", daemon(), ["farm"]),
 }

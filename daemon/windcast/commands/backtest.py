@@ -33,6 +33,9 @@ def backtest(
     schedule_scores: Annotated[
         Path | None, typer.Option(metavar="OUT.csv", help="Write the schedules' scores, in all and by month.")
     ] = None,
+    losses: Annotated[
+        Path | None, typer.Option(metavar="OUT.csv", help="Write the lost energy, by day, site and state.")
+    ] = None,
 ) -> None:
     """Forecast from files, step by step as the daemon would, and score the result beside persistence."""
     from rich.console import Console
@@ -52,7 +55,7 @@ def backtest(
     if not dimensions or set(dimensions) - set(DIMENSIONS):
         raise InputError(f"--by {by!r}: choose from {', '.join(DIMENSIONS)}, with commas between them")
     config = load_config(config_path)
-    outputs = [path for path in (forecasts, scores, report, schedules, schedule_scores) if path]
+    outputs = [path for path in (forecasts, scores, report, schedules, schedule_scores, losses) if path]
     refuse_overwriting(outputs, [config_path])
     try:
         start = None if score_from is None else parse_time(score_from, config.farm.timezone)
@@ -76,6 +79,7 @@ def backtest(
             report=report,
             schedules=schedules,
             schedule_scores=schedule_scores,
+            losses=losses,
             on_progress=lambda share: bar.update(task, description="Forecasting", completed=share, total=1),
         )
     for note in result.notes:

@@ -37,17 +37,19 @@ def export(
     schedules: Annotated[Path | None, _output("The schedules that went out, with their outcomes.")] = None,
     schedule_scores: Annotated[Path | None, _output("The schedules' scores, in all and by month.")] = None,
     plans: Annotated[Path | None, _output("The plans received, as --plan reads them.")] = None,
+    losses: Annotated[Path | None, _output("The lost energy, by day, site and state.")] = None,
 ) -> None:
     """Write stored data as CSV files that backtest and spreadsheets read. The daemon may be running."""
     from windcast.config import load_config
     from windcast.reports import schedule_file
     from windcast.reports.destination import refuse_overwriting, writing
     from windcast.reports.export import Export
+    from windcast.reports.loss_file import loss_rows
     from windcast.store.folder import explained, require_state
     from windcast.store.journal import Journal
 
     config = load_config(config_path)
-    named = telemetry, weather, forecasts, readings, rejected, published, schedules, schedule_scores, plans
+    named = telemetry, weather, forecasts, readings, rejected, published, schedules, schedule_scores, plans, losses
     outputs = [path for path in named if path]
     first, last = (
         time_option("--from", start, config.farm.timezone, -1e18),
@@ -72,6 +74,7 @@ def export(
                 [*journal.schedules.scores(), *journal.schedules.scores(by_month=True)]
             ),
             plans: lambda: schedule_file.plan_rows(journal.plans.between(first, last)),
+            losses: lambda: loss_rows(config, journal.losses.days(first, last)),
         }
         for path, rows in tables.items():
             if path:

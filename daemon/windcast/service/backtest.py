@@ -19,10 +19,12 @@ from windcast.market.schedule import Schedule
 from windcast.model.farm_model import Event, FarmModel
 from windcast.reports.destination import refuse_overwriting, writing
 from windcast.reports.forecast_file import ForecastWriter
-from windcast.reports.report import Report, Sources
+from windcast.reports.loss_file import loss_rows
+from windcast.reports.report import InputFiles, Report
 from windcast.reports.schedule_file import ScheduleWriter, score_rows
 from windcast.reports.score_file import encode_scores
 from windcast.scoring.ledger import Ledger, Settled
+from windcast.scoring.losses import LossHistory
 from windcast.scoring.pairing import Pairing
 from windcast.scoring.schedules import ScheduleScorer, ScheduleScores
 from windcast.scoring.scorer import Scorer
@@ -61,12 +63,13 @@ def run_backtest(
     report: Path | None = None,
     schedules: Path | None = None,
     schedule_scores: Path | None = None,
+    losses: Path | None = None,
     on_progress: Callable[[float], None] = lambda share_done: None,
 ) -> Backtest:
     """Start cold, forecast from every step, and write the files that are named. The state folder is not touched."""
     if (schedules or schedule_scores) and not config.schedules:
         raise InputError("the config has no [[schedules]] to write")
-    whole_files = [path for path in (scores, report, schedules, schedule_scores) if path]
+    whole_files = [path for path in (scores, report, schedules, schedule_scores, losses) if path]
     refuse_overwriting(filter(None, (forecasts, *whole_files)), [*telemetry, *weather, *plans])
     with ExitStack() as stack:
         # Outputs open first, so that a wrong path is refused before the long part.
@@ -97,6 +100,7 @@ def run_backtest(
         if writer:
             writer.silent_sites_too = history.has_arrivals and config.farm.clock == "wall"
         buffer, pairing, plant_log = BlockBuffer(consume), Pairing(), PlantLog(config)
+        loss_history = LossHistory(config)
         steps = first = last = 0
         contradicted: dict[str, str] = {}
         for event in _events(config, history, planned, ledger, contradicted):
@@ -113,6 +117,8 @@ def run_backtest(
                 first, last, steps = first if steps else event.step.start, event.step.start, steps + 1
                 if reporter:
                     reporter.add_step(event.step)
+                if reporter or losses:
+                    loss_history.add(event.hindsight)
             for settled in pairing.outcome(event.hindsight) if isinstance(event, Learned) else pairing.issue(event):
                 buffer.add(settled)
         if not steps:
@@ -135,8 +141,12 @@ def run_backtest(
             write[schedule_scores](as_csv(score_rows(of_schedules)))
         if scores:
             write[scores](encode_scores(table, scores))
+        if losses:
+            write[losses](as_csv(loss_rows(config, loss_history.days())))
         if report and reporter:
-            page = reporter.render(table, Sources(telemetry, weather, plans), notes, of_schedules)
+            page = reporter.render(
+                table, InputFiles(telemetry, weather, plans), notes, of_schedules, loss_history.days()
+            )
             write[report](page.encode(errors="replace"))
     return Backtest(table, steps, first, last, notes, of_schedules, plant_log.raised)
 

@@ -75,7 +75,8 @@ class DurableModel:
             log.info("relearning from %d stored steps", total)
             self.relearning, self.relearned = (0, total), True
             self._recoveries["relearned"] += 1
-            journal.issued.forget_outcomes((journal.history.first() or 0) * step)
+            journal.issued.forget_outcomes(first := (journal.history.first() or 0) * step)
+            journal.losses.forget(first)
             yield
         self._outcomes_from = journal.history.last() * step - self._config.state.keep_forecasts
         count, last = 0, None
@@ -152,6 +153,7 @@ class DurableModel:
         for event in events:
             if isinstance(event, Learned):
                 self.failures = []
+                self._journal.losses.add(event.hindsight)
                 if event.step.start >= self._outcomes_from:
                     self._journal.issued.add_outcome(event.hindsight)
             elif isinstance(event, Issue) and not event.late:

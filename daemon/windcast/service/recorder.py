@@ -99,6 +99,7 @@ class Recorder:
         self.schedules.committed()
         if self._scoreboard and outcomes:
             monitor.set_scores(self._scoreboard.live.scores())
+            monitor.set_losses(self._journal.losses.months())
         if self._day_book and self._day_changed:
             monitor.set_open_day(self._day_book.open_day)
             self._day_changed = False

@@ -18,6 +18,7 @@ from windcast.store.database import DamagedJournalError, Database
 from windcast.store.events import Entry, EventCounter, Position
 from windcast.store.history import StoredHistory
 from windcast.store.issued import StoredIssues
+from windcast.store.losses import StoredLosses
 from windcast.store.outlook import StoredOutlook
 from windcast.store.plans import StoredPlans
 from windcast.store.readings import StoredReadings
@@ -48,6 +49,7 @@ class Journal:
             self.readings = StoredReadings(database, self.history, config)
             self.weather = StoredWeather(database, self.events, config)
             self.issued = StoredIssues(database, config)
+            self.losses = StoredLosses(database, config)
             self.plans = StoredPlans(database, self.events, config)
             self.schedules = StoredSchedules(database, config)
             self.sent = SentSchedules(database)
@@ -65,6 +67,7 @@ class Journal:
 
     def commit(self) -> None:
         self.readings.flush()
+        self.losses.flush()
         self.database.commit()
 
     @property

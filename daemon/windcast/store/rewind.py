@@ -37,6 +37,7 @@ def rewind(journal: Journal, config: Config, now: float) -> int:
     excluded = ExcludedHistory(journal).add("the clock went back", current + 1, _AFTER_ALL)
     database.write("UPDATE asides SET through_forecast = ? WHERE id = ?", journal.issued.last, excluded)
     journal.issued.forget_outcomes((current + 1) * seconds)
+    journal.losses.rewind(journal.issued.newest_outcome() or current * seconds)
     _take_back_schedules(journal, config, now)
     # What came meanwhile for the true present was stored as arriving in that future. It keeps its order.
     latest = database.value("SELECT coalesce(max(time), -9e999) FROM kept_history WHERE time <= ?", now)

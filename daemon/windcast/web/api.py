@@ -5,6 +5,7 @@ import io
 import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from windcast.core.spreadsheet import as_csv, as_text
 from windcast.core.times import DAY, iso_time
 from windcast.mqtt.payloads import ForecastEncoder, encode_problems
 from windcast.mqtt.schedule_payloads import encode_schedule
-from windcast.reports import schedule_file
+from windcast.reports import loss_file, schedule_file
 from windcast.reports.forecast_file import quantile_column
 from windcast.scoring.daily import by_month, scored
 from windcast.scoring.intervals import main_interval
+from windcast.scoring.losses import DAY_PATTERN, MONTH_PATTERN, LossPeriod, by_period, loss_places, loss_series
 from windcast.store.series import StoredSeries
 from windcast.web.archive import UnavailableError
 from windcast.web.query import Query, one_of
@@ -27,6 +29,7 @@ from windcast.web.server import NAMED, Response
 from windcast.web.unclipped import Unclipper
 
 MAX_ROWS = 20_000
+MAX_LOSS_ROWS = 100_000
 JSON = "application/json"
 
 _CSV = "text/csv; charset=utf-8"
@@ -109,6 +112,28 @@ def scores(farm: FarmReader, request: FarmRequest) -> Response:
     return _table(farm, query, ["period", "site", "signal", "horizon", *numbers, "unit"], rows())
 
 
+def losses(farm: FarmReader, request: FarmRequest) -> Response:
+    """Of each site, or of the one that is named, which may be a sum of sites."""
+    query = Query(farm.config, request.query, ["site", "period", "from", "to"])
+    sites, places = list(loss_series(farm.config).values()), None
+    if request.query.get("site"):
+        powers = {one.site: one for one in farm.snapshot.series if one.signal == "power"}
+        sites = [powers[query.choice("site", list(powers))]]
+        places = loss_places(farm.snapshot.rows, sites[0].site)
+    start, end = query.time("from") or 0, query.time("to") or math.inf
+    pattern = {"day": DAY_PATTERN, "month": MONTH_PATTERN}[period := query.choice("period", ["day", "month"])]
+    with farm.archive.journal() as journal:
+        periods = by_period(farm.paced(journal.losses.days(start, end)), farm.config.farm.timezone, pattern)
+        if places is not None:
+            periods = (LossPeriod(name, sums[places].sum(axis=0, keepdims=True)) for name, sums in periods)
+        rows = list(islice(loss_file.loss_records(periods, sites), MAX_LOSS_ROWS + 1))
+    if len(rows) > MAX_LOSS_ROWS:
+        raise InputError(
+            f"that would be over {MAX_LOSS_ROWS:,} rows; ask for one site, for months, or with from and to"
+        )
+    return _table(farm, query, [period, *loss_file.COLUMNS], rows)
+
+
 def schedule(farm: FarmReader, request: FarmRequest) -> Response:
     query, entries = (
         Query(farm.config, request.query, ["site", "name"]),
@@ -133,6 +158,7 @@ ROUTES: Mapping[str, Callable[[FarmReader, FarmRequest], Response]] = {
     "/api/forecasts": forecasts,
     "/api/history": history,
     "/api/scores": scores,
+    "/api/losses": losses,
     f"/api/schedules{NAMED}": schedule,
     "/api/problems": problems,
 }

@@ -10,7 +10,7 @@ from windcast.web.monitor import FarmSnapshot
 RANGES = {"6h": DAY // 4, "24h": DAY, "3d": 3 * DAY, "7d": 7 * DAY, "30d": 30 * DAY, "90d": 90 * DAY}
 VIEWS = {"forecast": "Forecast", "model": "Model", "messages": "Messages"}
 
-_KEYS = ("view", "site", "signal", "horizon", "range", "page")
+_KEYS = ("view", "site", "signal", "horizon", "range", "page", "losses")
 _USUAL_LEAD = 3600
 _FEWEST_STEPS = 72
 _HORIZONS_OFFERED = 8
@@ -21,6 +21,8 @@ class PageChoice:
         farm, series, latest = snapshot.farm, snapshot.series, snapshot.latest
         self._query = {"farm": farm.name} | {key: query[key] for key in _KEYS if key in query}
         self.view = query["view"] if query.get("view") in VIEWS else "forecast"
+        self.all_sites = query.get("losses") == "all"
+        """Whether the ranking by lost energy is whole."""
         self.page = int(page) if (page := query.get("page", "")[:6]).isdecimal() else 1
 
         rows = [
@@ -32,6 +34,11 @@ class PageChoice:
         self.row = own.get(query.get("signal", ""), own[self.signals[0]])
         self.series = series[self.row]
         self.title = "Farm total" if self.series.site == TOTAL else self.series.site
+
+        self.sums = list(
+            dict.fromkeys(one.site for one, is_sum in zip(series, snapshot.rows.is_sum, strict=True) if is_sum)
+        )
+        """The total and the groups."""
 
         usual = min(farm.horizons, key=lambda horizon: abs(horizon * farm.step - _USUAL_LEAD))
         self.horizon = next((horizon for horizon in farm.horizons if str(horizon) == query.get("horizon")), usual)

@@ -1,12 +1,12 @@
 """Schedules and plans, as the page shows them for one series."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from windcast.core.records import TOTAL, Plan
+from windcast.core.records import Plan
 from windcast.core.spelling import spell_amount, spell_percent
 from windcast.engine.forecasts import Series
 from windcast.market.schedule import Schedule
@@ -63,11 +63,12 @@ def plans_between(farm: FarmReader, start: int, end: float) -> list[Plan]:
 
 
 def plans_of(farm: FarmReader, series: Series, start: int, end: float) -> list[Plan]:
-    return [plan for plan in plans_between(farm, start, end) if caps(plan, series)]
+    return capping(farm, series, plans_between(farm, start, end))
 
 
-def caps(plan: Plan, series: Series) -> bool:
-    return series.signal == "power" and (series.site == TOTAL or plan.site in (series.site, None))
+def capping(farm: FarmReader, series: Series, plans: Iterable[Plan]) -> list[Plan]:
+    sites = {None, series.site, *farm.snapshot.sites_of(series)}
+    return [plan for plan in plans if series.signal == "power" and plan.site in sites]
 
 
 def plan_in_words(plan: Plan, unit: str) -> str:

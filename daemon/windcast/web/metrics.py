@@ -14,6 +14,7 @@ from windcast.core.records import TOTAL
 from windcast.core.status import SCHEDULE_FAULTS
 from windcast.engine.forecasts import FLAGS, STATES, STATUSES
 from windcast.inputs.messages import REASONS
+from windcast.scoring.losses import CAUSES, LOST
 from windcast.web.monitor import DURATION_BUCKETS, FarmSnapshot
 
 Axis = Sequence[Mapping[str, str]]
@@ -22,7 +23,9 @@ Axis = Sequence[Mapping[str, str]]
 
 def farm_families(snapshot: FarmSnapshot) -> Iterator[Metric]:
     farm = _Farm(snapshot)
-    return itertools.chain(farm.forecasts(), farm.scores(), farm.market(), farm.model(), farm.data(), farm.service())
+    return itertools.chain(
+        farm.forecasts(), farm.scores(), farm.losses(), farm.market(), farm.model(), farm.data(), farm.service()
+    )
 
 
 def merge_families(farms: Iterable[Iterable[Metric]]) -> list[Metric]:
@@ -125,6 +128,16 @@ class _Farm:
             ("interval_width", "Recent mean width of the interval.", scores.width),
         ):
             yield self._by_series(name, meaning, values, horizons, intervals)
+
+    def losses(self) -> Iterator[Metric]:
+        sites = [self._snapshot.series[row].site for row in self._snapshot.rows.turbines]
+        lost = np.zeros((len(sites), len(STATES)))
+        for month in self._snapshot.loss_months:
+            lost += month.sums[..., LOST]
+        axes = _axis("site", sites), _axis("state", CAUSES.values())
+        yield self._family(
+            "lost_energy_total", "Energy that the wind allowed, and was not made.", lost[:, [*CAUSES]], *axes
+        )
 
     def market(self) -> Iterator[Metric]:
         snapshot, schedules = self._snapshot, self._snapshot.schedules

@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 
 from windcast.config import Config
 from windcast.config.farm import FarmConfig
-from windcast.core.records import Plan
+from windcast.core.records import TOTAL, Plan
 from windcast.core.status import ServiceStatus
 from windcast.engine.forecasts import FLAGS, Diagnostics, Forecasts, Issue, Series, farm_series
+from windcast.engine.rows import SeriesRows
 from windcast.market.schedule import Schedule
 from windcast.scoring.daily import PeriodSums
 from windcast.scoring.intervals import Interval, central_intervals
+from windcast.scoring.losses import LossPeriod
 from windcast.scoring.recent import RecentScores
 from windcast.scoring.schedules import ScheduleScores
 from windcast.store.journal import Journal
@@ -40,6 +42,7 @@ class FarmSnapshot:
 
     farm: FarmConfig
     series: tuple[Series, ...]
+    rows: SeriesRows
     intervals: list[Interval]
     status: ServiceStatus
     diagnostics: dict[str, Diagnostics]
@@ -61,6 +64,8 @@ class FarmSnapshot:
     scores: RecentScores | None
     open_day: PeriodSums | None
     """The score sums of the local day that has not ended."""
+    loss_months: list[LossPeriod]
+    """All that are stored, oldest first."""
     schedules: list[Schedule]
     """The latest of each name and site."""
     schedule_scores: list[ScheduleScores]
@@ -76,6 +81,13 @@ class FarmSnapshot:
     @property
     def latest(self) -> Forecasts | None:
         return self.issue.forecasts if self.issue else None
+
+    def sites_of(self, series: Series) -> set[str]:
+        """Those that it rests on. The total rests on all, masts and a meter included."""
+        if series.site == TOTAL:
+            return set(self.data_age)
+        behind = self.rows.sites_behind(self.rows.places_of[series.site]) if series.capacity else []
+        return {series.site, *(self.series[row].site for row in behind)} & self.data_age.keys()
 
     @property
     def silent_sites(self) -> set[str]:
@@ -98,7 +110,7 @@ class Monitor:
         self.name = config.farm.name
         self.config, self.archive = config, Archive(config)
         self._status = status
-        self._series = farm_series(config)
+        self._series, self._rows = farm_series(config), SeriesRows(config)
         self._lock = threading.Lock()
         self._started = time.time()
         self._latest: Issue | None = None
@@ -111,6 +123,7 @@ class Monitor:
         self._duration_counts = [0] * (len(DURATION_BUCKETS) + 1)
         self._duration_sum = 0.0
         self._open_day: PeriodSums | None = None
+        self._loss_months: list[LossPeriod] = []
         self._schedules: dict[tuple[str, str], Schedule] = {}
         self._schedule_scores: list[ScheduleScores] = []
         self._plans: list[Plan] = []
@@ -138,6 +151,7 @@ class Monitor:
             for forecasts in (*outcomes, *still_open):
                 self._plot(forecasts)
         self._schedules = {schedule.key[:2]: schedule for schedule in journal.schedules.latest()}
+        self._loss_months = journal.losses.months()
         self.read_market(journal)
         self.archive.open()
 
@@ -178,6 +192,9 @@ class Monitor:
         self._open_day = day
         self.archive.outdate()
 
+    def set_losses(self, months: list[LossPeriod]) -> None:
+        self._loss_months = months
+
     def set_diagnostics(self, diagnostics: dict[str, Diagnostics]) -> None:
         self._diagnostics = diagnostics
 
@@ -189,6 +206,7 @@ class Monitor:
             return FarmSnapshot(
                 farm=self.config.farm,
                 series=self._series,
+                rows=self._rows,
                 intervals=central_intervals(self.config.farm.quantiles),
                 status=status,
                 diagnostics=self._diagnostics,
@@ -207,6 +225,7 @@ class Monitor:
                 history=self._ordered_history(),
                 scores=self._scores,
                 open_day=self._open_day,
+                loss_months=self._loss_months,
                 schedules=[
                     self._schedules[entry.name, site]
                     for entry in self.config.schedules

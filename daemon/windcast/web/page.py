@@ -4,7 +4,6 @@ import base64
 import hashlib
 import math
 from functools import cache
-from importlib.resources import files
 from typing import Any, NamedTuple
 
 import jinja2
@@ -21,7 +20,8 @@ from windcast.scoring.intervals import main_interval
 from windcast.web.archive import UnavailableError
 from windcast.web.choice import RANGES, VIEWS, PageChoice
 from windcast.web.input_names import in_words
-from windcast.web.market import caps, latest_schedules, plan_in_words
+from windcast.web.losses import loss_summary
+from windcast.web.market import capping, latest_schedules, plan_in_words
 from windcast.web.prose import Prose
 from windcast.web.reader import FarmReader, FarmRequest
 from windcast.web.schedule_view import ScheduleView
@@ -63,17 +63,18 @@ def _forecast_view(farm: FarmReader, choice: PageChoice) -> dict[str, Any]:
     tiles = site_tiles(snapshot, measured, choice.column)
     pages = math.ceil(len(tiles) / SITES_PER_PAGE)
     page = min(max(choice.page, 1), pages)
-    view: dict[str, Any] = {"chart": None, "record": None, "unreadable": None}
+    view: dict[str, Any] = {"chart": None, "record": None, "losses": None, "unreadable": None}
     try:
         if snapshot.now:
             view |= {"chart": TimelineChart(farm, choice), "record": TrackRecord(farm, choice)}
+            view["losses"] = loss_summary(farm, choice)
     except UnavailableError as error:
         view["unreadable"] = str(error)
     return view | {
         "interval": main_interval(snapshot.farm.quantiles),
         "measured": measured,
         "schedules": [ScheduleView(farm, one) for one in latest_schedules(farm, choice.series)],
-        "plans": [plan for plan in snapshot.plans if caps(plan, choice.series)],
+        "plans": capping(farm, choice.series, snapshot.plans),
         "all_tiles": tiles,
         "tiles": tiles[(page - 1) * SITES_PER_PAGE : page * SITES_PER_PAGE],
         "page": page,
@@ -82,12 +83,13 @@ def _forecast_view(farm: FarmReader, choice: PageChoice) -> dict[str, Any]:
 
 
 def _model_view(farm: FarmReader, choice: PageChoice) -> dict[str, Any]:
-    """A site's own inputs; for the total, the strongest of any site."""
+    """A site's own inputs; for a sum, the strongest of any of its sites."""
     model = farm.snapshot.diagnostics.get(choice.series.signal.removeprefix("possible_"), Diagnostics())
+    sites = farm.snapshot.sites_of(choice.series)
     inputs = [
         LassoInput(site, in_words(name), coefficient)
         for site, pairs in model.strongest_inputs.items()
-        if choice.series.site in (site, TOTAL)
+        if site in sites
         for name, coefficient in pairs
     ]
     return {"model": model, "inputs": sorted(inputs, key=lambda entry: -abs(entry.coefficient))[:STRONGEST_INPUTS]}
@@ -102,7 +104,8 @@ def _template() -> jinja2.Template:
     environment = templates_of(__package__)
     environment.filters.update(number=spell_number, duration=spell_duration, percent=_percent, counted=counted)
     environment.tests["finite"] = math.isfinite
-    style, script = _asset("page.css") + _asset("panels.css") + CHART_CSS, _asset("page.js")
+    *sheets, script = (_asset(environment, name) for name in ("page.css", "panels.css", "losses.css", "page.js"))
+    style = Markup().join([*sheets, CHART_CSS])
     policy = (
         f"default-src 'none'; connect-src 'self'; img-src data:; style-src {_hash(style)}; script-src {_hash(script)}"
     )
@@ -115,8 +118,9 @@ def _percent(share: float | None, signed: bool = False) -> str:
     return spell_percent(math.nan if share is None else share, signed)
 
 
-def _asset(name: str) -> Markup:
-    return Markup((files(__package__) / "templates" / name).read_text(encoding="utf-8"))
+def _asset(environment: jinja2.Environment, name: str) -> Markup:
+    assert environment.loader
+    return Markup(environment.loader.get_source(environment, name)[0])
 
 
 def _hash(source: str) -> str:

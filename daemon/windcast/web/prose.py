@@ -5,7 +5,7 @@ import re
 from markupsafe import Markup, escape
 
 from windcast.core.local_time import spell_local
-from windcast.core.records import Problem
+from windcast.core.records import TOTAL, Problem
 from windcast.core.stamps import from_text
 from windcast.web.choice import PageChoice
 from windcast.web.monitor import FarmSnapshot
@@ -18,7 +18,7 @@ _NO_QUANTITY = r"(?!%| (?:s|min|h|d|of|sites?|steps?|problems?|[kMG]?Wh?|m/s|°C
 class Prose:
     def __init__(self, snapshot: FarmSnapshot, choice: PageChoice) -> None:
         self._timezone, self._choice = snapshot.farm.timezone, choice
-        self._sites = {one.site for one in snapshot.series} & snapshot.data_age.keys()
+        self._sites = {one.site for one in snapshot.series} - {TOTAL}
         # Sites are often called 1, 2, 3, and those must not be found in "1 h" or "2 of 3 sites".
         longest_first = sorted(self._sites, key=len, reverse=True)
         names = "|".join(re.escape(name) + _NO_QUANTITY * name.isdecimal() for name in longest_first)

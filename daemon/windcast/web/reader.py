@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windcast.scoring.daily import PeriodSums
+from windcast.scoring.losses import LossDay
 from windcast.store.day_scores import StoredDays
 from windcast.store.journal import Journal
 from windcast.store.series import PastStep, StoredSeries
@@ -57,6 +58,9 @@ class FarmReader:
             return [step._replace(actual=unclipper.one_series(step.time, row, step.actual)) for step in steps]
 
         return self.archive.recall(("past", row, horizon, times), read)
+
+    def loss_days(self, start: int) -> list[LossDay]:
+        return self.archive.recall(("losses", start), lambda journal: list(self.paced(journal.losses.days(start))))
 
     def days(self, row: int, horizon: int) -> list[PeriodSums]:
         """Oldest first, and last the day that has not ended."""

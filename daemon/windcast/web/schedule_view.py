@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from windcast.core.local_time import local, spell_local
 from windcast.core.records import Plan
-from windcast.core.spelling import spell_amount
+from windcast.core.spelling import spell_amount, spell_percent
 from windcast.market.calendar import MarketCalendar
 from windcast.market.plan_terms import unreflected_plans
 from windcast.market.schedule import Schedule
@@ -26,16 +26,17 @@ from windcast_online.host import Floats
 
 _SIZE = 600, 250
 _MONTHS_SHOWN = 3
+_SHOWN_STOP_CHANCE = 0.05
 
 
-class Column(NamedTuple):
+class PeriodColumn(NamedTuple):
     title: str
     cells: list[str]
     essential: bool = False
     """It is shown on a phone too."""
 
 
-class Delivery(NamedTuple):
+class BidDelivery(NamedTuple):
     """Of a daily schedule."""
 
     gate: float
@@ -112,26 +113,28 @@ class ScheduleView:
         for start, end in zip(times, self.schedule.edges[1:].tolist(), strict=False):
             yield f"{start:%a %H:%M{zone}} – {spell_local(end, self._timezone, f'%H:%M{zone}')}"
 
-    def _columns(self) -> Iterator[Column]:
+    def _columns(self) -> Iterator[PeriodColumn]:
         schedule = self.schedule
 
         def spelled(values: Floats) -> list[str]:
             return [self.amount(value) for value in values.tolist()]
 
-        yield Column(f"mean, {schedule.unit}", spelled(schedule.point), essential=True)
+        yield PeriodColumn(f"mean, {schedule.unit}", spelled(schedule.point), essential=True)
         if interval := self.interval:
             bounds = (spelled(schedule.quantiles[:, side]) for side in (interval.lower, interval.upper))
             cells = [" – ".join(pair) for pair in zip(*bounds, strict=True)]
-            yield Column(f"{interval.name}% interval", cells, essential=True)
-        yield Column(f"{schedule.unit}h", spelled(schedule.energies))
-        yield from (Column(title, spelled(values)) for _, title, values in self._other_lines())
+            yield PeriodColumn(f"{interval.name}% interval", cells, essential=True)
+        yield PeriodColumn(f"{schedule.unit}h", spelled(schedule.energies))
+        if schedule.stop_chance is not None and (schedule.stop_chance >= _SHOWN_STOP_CHANCE).any():
+            yield PeriodColumn("stop", [spell_percent(chance) for chance in schedule.stop_chance.tolist()])
+        yield from (PeriodColumn(title, spelled(values)) for _, title, values in self._other_lines())
 
 
-def _delivery(farm: FarmReader, schedule: Schedule) -> Delivery | None:
+def _delivery(farm: FarmReader, schedule: Schedule) -> BidDelivery | None:
     entry = next(one for one in farm.config.schedules if one.name == schedule.name)
     if entry.gate is None or not schedule.frozen:
         return None
     gate = MarketCalendar(farm.config.farm, entry).gate_for(schedule.start)
     now = time.time() if farm.config.farm.clock == "wall" else farm.snapshot.now
     confirmed, faults = farm.snapshot.status.schedules.get((schedule.name, schedule.site), (None, ()))
-    return Delivery(gate.time, now > gate.cutoff, confirmed, confirmed is not None and "unconfirmed" in faults)
+    return BidDelivery(gate.time, now > gate.cutoff, confirmed, confirmed is not None and "unconfirmed" in faults)

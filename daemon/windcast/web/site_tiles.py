@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windcast.core.spelling import MISSING, spell_amount
-from windcast.engine.forecasts import FLAGS, STATUSES
+from windcast.core.spelling import MISSING, spell_amount, spell_percent
+from windcast.engine.forecasts import FLAGS, STATES, STATUSES
 from windcast.web.monitor import FarmSnapshot
+from windcast.web.plant_news import NOTABLE_STOP_CHANCE, STANDING
 from windcast.web.trust import Tone
 from windcast_online.host import Floats
 
@@ -59,16 +60,20 @@ def _tiles(snapshot: FarmSnapshot, measured: Floats, column: int) -> Iterator[Si
         own, heard = rows[site], site in snapshot.status.last_reading
         status = STATUSES[latest.status[own[0]]] if latest and own else "ok"
         bits = np.bitwise_or.reduce(snapshot.flags[own])
+        state, chance = _plant_state(snapshot, own)
         words = (
-            ["silent"] * (site in silent)
+            [state] * (state != "running")
+            + [f"{spell_percent(chance)} stop risk"] * (state not in STANDING and chance >= NOTABLE_STOP_CHANCE)
+            + ["silent"] * (site in silent)
             + ["left out"] * (site in out)
             + ["planned limit"] * (site in planned)
-            + kinds[site]
+            + [f"was {kind}" if kind in STATES and kind != state else kind for kind in kinds[site]]
         )
         words += [_FLAG_WORDS.get(flag, flag) for bit, flag in enumerate(FLAGS) if bits >> bit & 1]
         if status != "ok" and site not in silent:
             words.append(STATUS_WORDS[status])
-        tone: Tone = "bad" if site in silent or status == "stale" else "warn" if words or not heard else "good"
+        is_bad = site in silent or status == "stale" or state in STANDING
+        tone: Tone = "bad" if is_bad else "warn" if words or not heard else "good"
         value, skill, recent = "", math.nan, np.zeros(0)
         if own:
             _, _, unit, capacity = snapshot.series[row := own[0]]
@@ -76,3 +81,11 @@ def _tiles(snapshot: FarmSnapshot, measured: Floats, column: int) -> Iterator[Si
             skill = snapshot.scores.skill[row, column] if snapshot.scores else math.nan
             recent = snapshot.history[row] / (capacity or np.nanmax(np.append(snapshot.history[row], 1)))
         yield SiteTile(site, tone, list(dict.fromkeys(words)), value, age if heard else None, skill, recent)
+
+
+def _plant_state(snapshot: FarmSnapshot, rows: list[int]) -> tuple[str, float]:
+    """A site's state, and its highest chance of a stop."""
+    latest = snapshot.latest
+    if latest is None or not rows or snapshot.series[rows[0]].capacity is None:
+        return "running", 0.0
+    return STATES[latest.state[rows[0]]], float(np.nan_to_num(latest.stop_chance[rows[0]]).max())

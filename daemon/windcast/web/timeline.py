@@ -9,7 +9,7 @@ import numpy as np
 from markupsafe import Markup
 
 from windcast.core.local_time import spell_local
-from windcast.core.spelling import spell_amount, spell_duration
+from windcast.core.spelling import spell_amount, spell_duration, spell_percent
 from windcast.core.times import DAY
 from windcast.reports.axes import number_axis, time_axis
 from windcast.reports.charts import Fan, Plot, draw_fan
@@ -17,6 +17,7 @@ from windcast.scoring.intervals import main_interval
 from windcast.web.choice import RANGES, PageChoice
 from windcast.web.daily_means import daily_means
 from windcast.web.hover import Readout, with_hover
+from windcast.web.losses import PastStates
 from windcast.web.market import latest_schedules, plan_in_words, plans_of, stairs_of
 from windcast.web.reader import FarmReader
 from windcast_online.host import Floats
@@ -25,6 +26,7 @@ MOST_POINTS = 720
 _PLANS_NAMED = 3
 _SIZE, _NARROW_SIZE = (1200, 320), (360, 280)
 _LONG_RANGE = 30 * DAY
+_DRAWN_STOP_CHANCE = 0.05
 
 
 class _Lines(NamedTuple):
@@ -56,6 +58,8 @@ class TimelineChart:
         self._last = int(max([now + self._farm.horizons[-1] * step, *ends]))
         self._stairs = list(stairs_of(farm, choice.series, self._first, self._last))
         self._plans = plans_of(farm, choice.series, self._first, self._last)
+        self._states = PastStates(farm, choice.series, self._first)
+        self._stop_chances = self._coming_stop_chances()
         self._times = np.arange(math.ceil(self._first / every) * every, self._last, every, dtype=np.int64)
 
     def legend(self) -> Iterator[tuple[str, str]]:
@@ -71,6 +75,9 @@ class TimelineChart:
         yield from ((stairs.colour, stairs.name) for stairs in self._stairs)
         if self._plans:
             yield "plan wide", "planned outage or limit"
+        yield from ((f"state-{state} wide", state) for state in self._states.shares)
+        if self._stop_chances:
+            yield "stop-chance dashed", "chance of a stop, as a share of the height"
 
     def svg(self) -> Markup:
         lines = self._lines()
@@ -103,6 +110,10 @@ class TimelineChart:
         plot = Plot(time_axis(self._first, self._last, 7 if daily else 11, timezone), up, *size)
         starts, ends = [plan.start for plan in self._plans], [plan.end for plan in self._plans]
         plot.bars(starts, ends, np.full(len(starts), up.high), "plan", 0.16)
+        self._states.draw(plot, series.capacity or 0)
+        if chances := self._stop_chances:
+            heights = np.array([*chances.values()]) * (series.capacity or 0)
+            plot.line(np.array([*chances]) + self._farm.step / 2, heights, "stop-chance")
         plot.band(lines.times, lines.lower, lines.upper, "earlier", 0.16)
         plot.line(lines.times, lines.provider, "provider")
         plot.line(lines.times, lines.point, "earlier")
@@ -124,6 +135,14 @@ class TimelineChart:
     @property
     def _lead(self) -> str:
         return spell_duration(self._choice.horizon * self._farm.step)
+
+    def _coming_stop_chances(self) -> dict[int, float]:
+        """By the step's start. Empty where all are small."""
+        latest, row, farm = self._snapshot.latest, self._choice.row, self._farm
+        if latest is None or not latest.issued[row] or not (latest.stop_chance[row] >= _DRAWN_STOP_CHANCE).any():
+            return {}
+        times = [latest.origin + horizon * farm.step_seconds for horizon in farm.horizons]
+        return dict(zip(times, latest.stop_chance[row].tolist(), strict=True))
 
     def _fan(self) -> Fan | None:
         latest, row = self._snapshot.latest, self._choice.row
@@ -159,6 +178,9 @@ class TimelineChart:
                 lines[time].append((stairs.name, (value,)))
         for time in self._paced(times.tolist()):
             spelled = [(label, self._spell(values)) for label, values in lines[time] if math.isfinite(sum(values))]
+            spelled += self._states.at(time + farm.step / 2)
+            if time in self._stop_chances:
+                spelled.append(("chance of a stop", spell_percent(self._stop_chances[time])))
             plans = [plan for plan in self._plans if plan.start < time + farm.step and time < plan.end]
             spelled += [(plan.id, plan_in_words(plan, farm.unit)) for plan in plans[:_PLANS_NAMED]]
             if plans[_PLANS_NAMED:]:

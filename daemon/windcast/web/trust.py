@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from windcast.core.plurals import counted
-from windcast.core.records import TOTAL
 from windcast.core.spelling import spell_duration, spell_percent
 from windcast.engine.forecasts import STATUSES
 from windcast.scoring.intervals import main_interval
 from windcast.web.monitor import FarmSnapshot
+from windcast.web.plant_news import plant_news
 
 Tone = Literal["good", "warn", "bad"]
 
@@ -33,9 +33,11 @@ def judge(snapshot: FarmSnapshot, row: int, column: int) -> Verdict:
         heard = f"{len(snapshot.status.last_reading)} of {counted(len(snapshot.data_age), 'site')} heard so far."
         wait = f"It comes when the first step of {spell_duration(snapshot.farm.step)} with telemetry has ended."
         return Verdict("warn", "Waiting for the first forecast", [wait, heard])
+    # A brief trip is news, but no doubt. A stop that lasts, or a storm, is also a problem.
+    news = list(plant_news(snapshot, row))
     if doubts := [*_doubts(snapshot, row), *_poor_scores(snapshot, row, column)]:
-        return Verdict("warn", "Use this forecast with care", doubts)
-    return Verdict("good", "This forecast is sound", list(_merits(snapshot, row, column)))
+        return Verdict("warn", "Use this forecast with care", [*news, *doubts])
+    return Verdict("good", "This forecast is sound", [*news, *_merits(snapshot, row, column)])
 
 
 def _faults(snapshot: FarmSnapshot, row: int) -> Iterator[str]:
@@ -54,26 +56,23 @@ def _faults(snapshot: FarmSnapshot, row: int) -> Iterator[str]:
 
 def _doubts(snapshot: FarmSnapshot, row: int) -> Iterator[str]:
     assert snapshot.latest
-    site, status, share = (
-        snapshot.series[row].site,
-        STATUSES[snapshot.latest.status[row]],
-        snapshot.latest.estimated_share,
-    )
-    if problems := [problem for problem in snapshot.status.problems if site == TOTAL or problem.site in (site, None)]:
+    latest, rows, series = snapshot.latest, snapshot.rows, snapshot.series[row]
+    status, concerned = STATUSES[latest.status[row]], {None, series.site, *snapshot.sites_of(series)}
+    if problems := [problem for problem in snapshot.status.problems if problem.site in concerned]:
         yield f"{counted(len(problems), 'problem')} below may affect it."
     if not snapshot.status.last_reading:
         yield "No telemetry has come since the start."
     if status == "warming_up":
         yield "The model is still warming up."
-    if site != TOTAL:
+    if not rows.is_sum[row]:
         if status == "imputed":
             yield "The latest step has no trusted value yet, and was estimated."
         return
-    if share >= _NOTABLE_ESTIMATE:
+    if (share := rows.estimated_share(latest, row)) >= _NOTABLE_ESTIMATE:
         yield f"The latest step was estimated for {spell_percent(share)} of the capacity."
-    if out := snapshot.sites_out:
+    if out := rows.sites_out(latest, row):
         names = ", ".join(out) if len(out) <= _SITES_NAMED else counted(len(out), "site")
-        yield f"The total leaves out {names}."
+        yield f"It leaves out {names}."
 
 
 def _poor_scores(snapshot: FarmSnapshot, row: int, column: int) -> Iterator[str]:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from windcast.config import Config
-from windcast.core.records import TOTAL
 from windcast.engine.rows import SeriesRows
 from windcast.store.journal import Journal
 from windcast_online.host import Floats
@@ -14,10 +13,12 @@ class Unclipper:
 
     def __init__(self, journal: Journal, config: Config) -> None:
         self._history, self._seconds, self._rows = journal.history, config.farm.step_seconds, SeriesRows(config)
-        series = self._rows.series
-        self._is_site = np.array([one.site != TOTAL and one.signal == "power" for one in series])
-        meters = {site.name for site in config.sites if site.meter}
-        self._summed = self._is_site & [not meters or one.site in meters for one in series]
+        rows = self._rows
+        self._is_site = np.arange(len(rows.series)) < rows.total
+        self._parts = rows.members(None).astype(float)
+        """(sum, site)."""
+        if (meter := rows.meter(None)) is not None:
+            self._parts[0] = np.arange(rows.total) == meter
         self._last: tuple[int, Floats] | None = None
 
     def all_series(self, time: int, clipped: Floats) -> Floats:
@@ -38,7 +39,6 @@ class Unclipper:
                 values = step.values.take(rows.places)
                 possible = self._is_site & (rows.low <= values) & (values <= rows.high)
                 cut[possible] = (values - values.clip(0, rows.ceilings))[possible]
-                if rows.total:
-                    cut[rows.total] = cut[self._summed].sum()
+                cut[rows.total : rows.n_power] = self._parts @ cut[: rows.total]
             self._last = time, cut
         return self._last[1]

@@ -9,7 +9,7 @@ from tests.support.market import DAY_AHEAD, INTRADAY, Drive, at, market_config
 from windcast.core.records import Step
 from windcast.core.signals import COLUMN, SIGNALS
 from windcast.engine.forecasts import FLAGS
-from windcast.reports.report import Report, Sources
+from windcast.reports.report import InputFiles, Report
 from windcast.reports.report.excerpt import Excerpt
 from windcast.reports.report.quality import CURVE_SHARES, CURVE_SPEEDS, Quality
 from windcast.reports.report.schedule_days import DAYS_SHOWN
@@ -92,7 +92,7 @@ def test_every_flag_is_drawn_and_explained():
         one.flags[0] = 1 << bit
         report.add_step(Step(one.origin, np.full((3, len(SIGNALS)), 5.0 + bit)))
     in_blocks(forecasts, report.add_block)
-    page = report.render(Scorer(config).table(), Sources(), ["<a note>"])
+    page = report.render(Scorer(config).table(), InputFiles(), ["<a note>"])
     assert "<li>&lt;a note&gt;</li>" in page
     for flag in FLAGS:
         assert f'<path class="dots flag-{flag}"' in page
@@ -109,7 +109,7 @@ def test_schedules_are_drawn_for_their_last_days_and_scored_by_month():
         settled = schedule._replace(actual=schedule.point - 200)
         report.add_schedule(settled)
         scorer.add(settled)
-    page = report.render(Scorer(config).table(), Sources(), [], scorer.scores(by_month=True))
+    page = report.render(Scorer(config).table(), InputFiles(), [], scorer.scores(by_month=True))
     daily, rolling, scores = page.split('<section id="schedules">')[1].split("</figure>")[:3]
     assert "&lt;day&gt;" in daily
     assert re.search(r'class="line actual" d="(.*?)"', daily)[1].count("M") == DAYS_SHOWN

@@ -14,8 +14,8 @@ from windcast.config import Config
 from windcast.core.records import Step
 from windcast.core.signals import SIGNALS
 from windcast.core.times import DAY, iso_time
-from windcast.reports.report import Report, Sources
-from windcast.reports.report.spells import Spells
+from windcast.reports.report import InputFiles, Report
+from windcast.reports.report.spells import SpellTracker
 from windcast.scoring.schedules import ScheduleScorer
 from windcast.scoring.scorer import Scorer
 from windcast.service.backtest import run_backtest
@@ -40,7 +40,7 @@ def open_page(chromium):
 def test_spells_do_not_depend_on_the_blocks_and_need_length_and_evidence(rows):
     holds = np.array([[letter != "." for letter in "xX.x.xxx.XxX"]]).T
     evidence = np.array([[letter == "X" for letter in "xX.X.xxx.XxX"]]).T
-    spells, edges = Spells(1, score_from=100, shortest=20), 10 * np.arange(13)
+    spells, edges = SpellTracker(1, score_from=100, shortest=20), 10 * np.arange(13)
     for first in range(0, 12, rows):
         part = slice(first, first + rows)
         spells.add(edges[first : first + rows + 1], holds[part], evidence[part], evidence[part])
@@ -131,7 +131,7 @@ def bid_report(folder, days, change, has_weather=lambda origin: True, weather=("
         settled = change(day, schedule._replace(actual=schedule.point - 200, weather="ok"))
         report.add_schedule(settled)
         bids.add(settled)
-    sources = Sources([folder / "farm.csv"], [folder / name for name in weather])
+    sources = InputFiles([folder / "farm.csv"], [folder / name for name in weather])
     page = report.render(scorer.table(), sources, [], [*bids.scores(), *bids.scores(by_month=True)])
     (folder / "report.html").write_text(page)
     return (folder / "report.html").as_uri()
@@ -179,7 +179,7 @@ def test_134_long_names_print_on_a4(chromium, open_page, tmp_path):
     for one in forecasts:
         report.add_step(Step(one.origin, np.full((134, len(SIGNALS)), 8.0)))
     in_blocks(forecasts, lambda block: (report.add_block(block), scorer.add(block)))
-    (tmp_path / "report.html").write_text(report.render(scorer.table(), Sources(), []))
+    (tmp_path / "report.html").write_text(report.render(scorer.table(), InputFiles(), []))
     with open_page((tmp_path / "report.html").as_uri(), width=703) as page:
         page.emulate_media(media="print")
         assert max(box["right"] for box in chromium.boxes(page, "table, figure, .chart text")) <= 704

@@ -10,6 +10,7 @@ import pytest
 
 from tests.support.market import DAY_AHEAD, INTRADAY, Drive, at, market_config, plan
 from tests.support.monitors import named_config, random_forecasts, readouts, restored, store, store_market, watched
+from tests.support.plant_days import plant_steps, store_plant
 from windcast.config.http import HttpConfig
 from windcast.core.records import Delivery, Problem, Step
 from windcast.core.signals import COLUMN
@@ -262,3 +263,49 @@ def test_after_a_restart_steps_that_wait_for_a_site_are_drawn_and_values_are_not
         assert [(row["actual"], row["measured"]) for row in rows] == [(1000, value) for value in measured]
         for site, first in (("B", -12), ("total", 1068)):
             assert page.request.get(f"{url}api/history?site={site}&horizon=1").json()[0]["measured"] == first
+
+
+@pytest.mark.parametrize(("width", "dark"), [(1280, False), (360, True)])
+def test_stops_and_a_coming_storm_reach_the_banner_the_tiles_the_chart_and_the_ranking(
+    chromium, open_page, tmp_path, width, dark
+):
+    config = named_config(*(f"T{number}" for number in range(1, 13)), step="1h", horizons=[1, 4])
+    spells = [
+        ("T12", "stopped", range(150, 168), 0),
+        ("T2", "icing", range(24), 0.4),
+        ("T3", "storm", range(48, 50), 0),
+    ]
+    steps = list(plant_steps(config, at("2024-02-26T00:00"), 168, spells))
+    steps[-1].stop_chance[:] = 0.1, 0.6
+    monitor, status = restored(store_plant(config, tmp_path, steps))
+    status.problems = (Problem("storm", None, 0, "A storm is coming."),)
+    with serve_http(ANY_PORT, [monitor]) as url, open_page(f"{url}?range=7d", width=width, dark=dark) as page:
+        assert page.inner_text("#verdict p").startswith(
+            "T12 is stopped, since 3 Mar, 06:00. "
+            "Storm risk: 60% of the capacity is expected to stand still at 4 Mar, 03:00."
+        )
+        assert page.inner_text(".tile.bad:first-child h3") == "T12"
+        assert page.locator(".tile.bad .badge").all_inner_texts() == ["stopped"]
+        assert page.locator(".tile", has_text="60% stop risk").count() == 11
+        page.locator("#series .hover").press("ArrowRight")
+        assert "chance of a stop\n60%" in page.inner_text("#readout")
+
+        rows = [row.locator("td").all_inner_texts() for row in page.locator(".ranking tbody tr").all()]
+        assert [(row[0], row[2], row[4]) for row in rows[:3]] == [
+            ("T12", "43,200", "stopped"),
+            ("T2", "28,800", "icing"),
+            ("T3", "4,800", "storm"),
+        ]
+        strip = page.locator(".ranking [data-key=T12] .strip").bounding_box()
+        stop = page.locator(".ranking [data-key=T12] .state-stopped").bounding_box()
+        assert strip["width"] > 300
+        assert (stop["x"] - strip["x"]) / strip["width"] == pytest.approx(150 / 168, abs=0.01)
+        assert page.locator(".loss-months b").all_inner_texts() == ["43,200", "33,600"]
+        assert page.locator("#series .band.state-stopped").bounding_box()["width"] > 20
+        assert page.locator("html").evaluate("html => html.scrollWidth") == width
+        assert chromium.poor_contrast(page) == []
+
+        page.get_by_text("Rank all 12 sites").click()
+        page.locator(".ranking tbody tr").nth(11).wait_for()
+        page.locator(".ranking").get_by_role("link", name="T3").click()
+        page.locator("#losses .causes", has_text="4,800 kWh lost, 1.2%").wait_for()

@@ -1,6 +1,6 @@
 """A backtest as one self-contained HTML file."""
 
+from windcast.reports.report.input_files import InputFiles
 from windcast.reports.report.report import Report
-from windcast.reports.report.sources import Sources
 
-__all__ = ["Report", "Sources"]
+__all__ = ["InputFiles", "Report"]

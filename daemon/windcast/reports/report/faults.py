@@ -12,7 +12,7 @@ from windcast.core.signals import COLUMN, TABLE
 from windcast.core.times import DAY
 from windcast.engine.blocks import ForecastBlock
 from windcast.engine.forecasts import FLAGS, farm_series
-from windcast.reports.report.spells import SiteSpells, Spells
+from windcast.reports.report.spells import SiteSpells, SpellTracker
 from windcast_online.host import Bools, Floats
 
 STANDSTILL_SECONDS = 2 * DAY
@@ -62,8 +62,8 @@ class FaultLog:
         self._previous = np.full((len(_SIGNALS), len(config.sites)), np.nan)
         self._was_out, self._has_produced = np.zeros((2, len(config.sites)), np.bool_)
 
-        def spells(shortest: int = 0, least_evidence: int = 1) -> Spells:
-            return Spells(len(config.sites), self._score_from, shortest, least_evidence)
+        def spells(shortest: int = 0, least_evidence: int = 1) -> SpellTracker:
+            return SpellTracker(len(config.sites), self._score_from, shortest, least_evidence)
 
         notable = max(3600, 3 * self._step)
         self._spells = {("standstill", "power"): spells(0, STANDSTILL_SECONDS), ("out", "power"): spells()}

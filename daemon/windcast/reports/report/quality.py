@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windcast.config import Config
-from windcast.core.records import TOTAL
 from windcast.core.signals import COLUMN, SIGNALS
 from windcast.engine.blocks import ForecastBlock
 from windcast.engine.forecasts import FLAGS, farm_series
@@ -18,7 +17,7 @@ class Quality:
 
     def __init__(self, config: Config) -> None:
         everything, site_numbers = farm_series(config), {name: n for n, name in enumerate(config.site_names)}
-        self._rows = [n for n, one in enumerate(everything) if one.site != TOTAL and one.signal in SIGNALS]
+        self._rows = [n for n, one in enumerate(everything) if one.site in site_numbers and one.signal in SIGNALS]
         self.series = [everything[row] for row in self._rows]
         self._turbines = [site_numbers[one.site] for one in self.series if one.capacity]
         self._capacities = np.array([one.capacity for one in self.series if one.capacity])

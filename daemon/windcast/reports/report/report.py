@@ -19,19 +19,21 @@ from windcast.engine.blocks import ForecastBlock
 from windcast.engine.forecasts import FLAGS, farm_series
 from windcast.market.schedule import Schedule
 from windcast.reports.charts import CHART_CSS, fan_chart
+from windcast.reports.loss_summary import LossSummary
 from windcast.reports.report import cautions, figures
 from windcast.reports.report.excerpt import SITES_SHOWN, Excerpt
 from windcast.reports.report.faults import FaultLog
+from windcast.reports.report.input_files import InputFiles
 from windcast.reports.report.over_time import OverTime
 from windcast.reports.report.quality import Quality
 from windcast.reports.report.schedule_days import ScheduleDays
 from windcast.reports.report.schedule_weather import ScheduleWeather
-from windcast.reports.report.sources import Sources
 from windcast.reports.schedule_text import schedule_sheets
 from windcast.reports.score_text import left_out, percent, sheets
 from windcast.reports.templating import templates_of
 from windcast.scoring.groups import Group, farm_groups
 from windcast.scoring.intervals import main_interval
+from windcast.scoring.losses import MONTH_PATTERN, LossDay, by_period, loss_series
 from windcast.scoring.schedules import ScheduleScores
 from windcast.scoring.table import Row, ScoreTable
 
@@ -70,7 +72,12 @@ class Report:
         self._schedule_weather.add_schedule(settled)
 
     def render(
-        self, table: ScoreTable, sources: Sources, notes: Sequence[str], schedule_scores: Sequence[ScheduleScores] = ()
+        self,
+        table: ScoreTable,
+        sources: InputFiles,
+        notes: Sequence[str],
+        schedule_scores: Sequence[ScheduleScores] = (),
+        loss_days: Sequence[LossDay] = (),
     ) -> str:
         self._excerpt.finish()
         environment = templates_of(__package__)
@@ -106,6 +113,7 @@ class Report:
             sites_shown=SITES_SHOWN,
             **self._schedules(schedule_scores),
             **self._readings(idle),
+            **self._losses(loss_days),
         )
 
     def _too_short(self, rows: Sequence[Row], sites: int, schedules: Sequence[ScheduleScores]) -> Iterator[str]:
@@ -130,6 +138,16 @@ class Report:
             "schedule_sheets": schedule_sheets(scores) if scores else (),
             "schedule_capacities": {one.site: capacities[one.site] for one in scores},
         }
+
+    def _losses(self, days: Sequence[LossDay]) -> dict[str, Any]:
+        farm, series = self._config.farm, list(loss_series(self._config).values())
+        if not (series and days):
+            return {"losses": None}
+        summary = LossSummary(
+            series, range(len(series)), days, (days[0].start, days[-1].last_origin + farm.step_seconds)
+        )
+        months = summary.months(by_period(days, farm.timezone, MONTH_PATTERN))
+        return {"losses": None if summary.is_empty else summary, "loss_months": months}
 
     def _readings(self, idle: Sequence[str]) -> dict[str, Any]:
         quality = self._quality

@@ -21,7 +21,7 @@ class SiteSpells:
     """The start and end of a few."""
 
 
-class Spells:
+class SpellTracker:
     """A spell counts once `least_evidence` seconds of it have borne it out, and it has lasted `shortest`."""
 
     def __init__(self, sites: int, score_from: float, shortest: int = 0, least_evidence: int = 1) -> None:

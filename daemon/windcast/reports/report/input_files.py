@@ -7,7 +7,7 @@ from typing import NamedTuple
 from windcast.core.spelling import printable
 
 
-class Sources(NamedTuple):
+class InputFiles(NamedTuple):
     telemetry: Sequence[Path] = ()
     weather: Sequence[Path] = ()
     plans: Sequence[Path] = ()
