@@ -18,11 +18,11 @@ from windcast.core.topics import Topics
 from windcast.mqtt.client import make_client
 from windcast.mqtt.explain import DROPPED, explain_failure
 from windcast.mqtt.flight import MAX_PATIENCE, Patience
-from windcast.mqtt.outbox import Outbox, Receipt, ReplayMessage
+from windcast.mqtt.outbox import Outbox, Outgoing, Receipt
 from windcast.mqtt.pace import CONNECT_SECONDS
 from windcast.mqtt.terms import BrokerTerms
 from windcast.mqtt.visit import connect_as_visitor
-from windcast.replay.messages import ReplayMessage as Recorded
+from windcast.replay.messages import ReplayMessage
 
 IN_FLIGHT = 200
 LEAD = 900
@@ -43,7 +43,7 @@ class Sender:
         self._config = config
         self._tell = tell
         self._topics = Topics(config.mqtt.prefix, config.farm.name)
-        self._unconfirmed: dict[Hashable, ReplayMessage] = {}
+        self._unconfirmed: dict[Hashable, Outgoing] = {}
         self._patience = Patience(MAX_PATIENCE) if config.mqtt.embedded else Patience()
         self._has_dropped = False
         self._may_subscribe = True
@@ -71,14 +71,14 @@ class Sender:
     def __exit__(self, *_: object) -> None:
         self._client.disconnect()
 
-    def send(self, message: Recorded) -> None:
+    def send(self, message: ReplayMessage) -> None:
         if self._follow and (not self._steps or self._steps[-1][0] != message.step):
             self._steps.append((message.step, self.sent))
         if self._far_ahead() and not self.wait(PATIENCE, lambda: not self._far_ahead()):
             self._tell(f"no new forecast for {PATIENCE:.0f} s; going on without waiting for the daemon")
             self._given_up_at = self._origin
         self._await_confirmations(IN_FLIGHT - 1)
-        self._unconfirmed[self.sent] = ReplayMessage(message.topic, message.payload, retain=False, token=self.sent)
+        self._unconfirmed[self.sent] = Outgoing(message.topic, message.payload, retain=False, token=self.sent)
         self._outbox.post(self._unconfirmed[self.sent])
         self._outbox.send()
         self.sent += 1
