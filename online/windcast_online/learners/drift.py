@@ -1,8 +1,15 @@
 """Notices when the one-step errors outgrow what the model expects."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
-from windcast_online.core.state import Stateful
+import numpy as np
+from numpy.typing import NDArray
+from river.drift import PageHinkley
+
+from windcast_online.core.arrays import State
+from windcast_online.core.state import Stateful, entry
 
 _FORGETTING_EXPONENT = 4.0
 _ALARM_STEPS = 144
@@ -11,20 +18,19 @@ _LAMBDA = 30.0  # the cumulative excess that raises an alarm
 _MIN_STEPS = 100
 _MAX_RELATIVE_ERROR = 4.0  # so that one outlier raises no alarm
 
+# river saves a detector only by pickle, so its fields are named here. A test fails if river changes them.
+MEAN_FIELDS = ("n", "_mean")
+SUM_FIELDS = ("_sum_increase", "_min_increase", "_sum_decrease", "_max_decrease")
+
 
 class DriftWatch(Stateful):
-    """The Page-Hinkley test (Page, 1954). After an alarm, forgetting runs `forgetting_exponent` times as fast a while.
+    """river's Page-Hinkley test. After an alarm, forgetting runs `forgetting_exponent` times as fast for a while."""
 
-        excess ← max(excess + x − x̄ − δ, 0),    with an alarm past λ
-
-    river's gives the same alarms, but importing it loads all of `scipy.stats`, a third of the time to start.
-    """
-
-    _learned = ("alarms", "_alarm_steps", "_count", "_mean", "_excess")
+    _learned = ("alarms", "_alarm_steps")
 
     def __init__(self) -> None:
-        self.alarms = self._alarm_steps = self._count = 0
-        self._mean = self._excess = 0.0
+        self.alarms = self._alarm_steps = 0
+        self._detector = _new_detector()
 
     @property
     def forgetting_exponent(self) -> float:
@@ -35,10 +41,33 @@ class DriftWatch(Stateful):
         self._alarm_steps = max(self._alarm_steps - 1, 0)
         if not math.isfinite(relative_error):  # One NaN would silence the test for good.
             return
-        error = min(relative_error, _MAX_RELATIVE_ERROR)
-        self._count += 1
-        self._mean += (error - self._mean) / self._count
-        self._excess = max(self._excess + error - self._mean - _DELTA, 0.0)
-        if self._count >= _MIN_STEPS and self._excess > _LAMBDA:
+        self._detector.update(min(relative_error, _MAX_RELATIVE_ERROR))
+        if self._detector.drift_detected:
             self.alarms += 1
-            self._alarm_steps, self._count, self._mean, self._excess = _ALARM_STEPS, 0, 0.0, 0.0
+            self._alarm_steps, self._detector = _ALARM_STEPS, _new_detector()
+
+    def get_state(self) -> State:
+        values = [getattr(owner, name) for owner, name in self._fields()]
+        return super().get_state() | {"detector": np.array(values, np.float64)}
+
+    def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
+        super().set_state(state)
+        fields = self._fields()
+        values = _from_version_2(state) if "excess" in state else entry(state, "detector", (len(fields),)).tolist()
+        for (owner, name), value in zip(fields, values, strict=True):
+            setattr(owner, name, value)
+
+    def _fields(self) -> list[tuple[object, str]]:
+        detector = self._detector
+        return [*((detector._x_mean, name) for name in MEAN_FIELDS), *((detector, name) for name in SUM_FIELDS)]
+
+
+def _new_detector() -> PageHinkley:
+    # With alpha below 1, the fading of the sum comes to cancel delta, and steady errors raise alarms.
+    return PageHinkley(min_instances=_MIN_STEPS, delta=_DELTA, threshold=_LAMBDA, alpha=1.0, mode="up")
+
+
+def _from_version_2(state: Mapping[str, NDArray[Any]]) -> list[float]:
+    """That model kept only the sum's excess over its minimum, which is all that decides an alarm."""
+    count, mean, excess = (float(entry(state, name, ())) for name in ("count", "mean", "excess"))
+    return [count, mean, excess, 0.0, 0.0, -math.inf]
