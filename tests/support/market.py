@@ -27,12 +27,12 @@ def with_schedules(config, *schedules):
     return Config.model_validate(config.model_dump(exclude_unset=True) | {"schedules": schedules})
 
 
-def market_config(*schedules, meter=None, **farm):
+def market_config(*schedules, meter=None, groups=(), **farm):
     """Turbines A and B of 1,000 kW each, and with `meter` a meter M of that capacity."""
     sites = [{"name": name, "capacity": 1000} for name in "AB"]
     sites += [{"name": "M", "capacity": meter, "meter": True}] if meter else []
     farm = {"name": "f", "step": "10min", "sampling": "interval", "clock": "event", "horizons": [1, 2, 6, 12], **farm}
-    return Config.model_validate({"farm": farm, "sites": sites, "schedules": schedules})
+    return Config.model_validate({"farm": farm, "sites": sites, "schedules": schedules, "groups": groups})
 
 
 def plan(start, end=math.inf, site="A", available=None, power_limit=None, issued=0.0, name="work"):
@@ -64,7 +64,12 @@ class KnownWind:
         actual = rows.newest_values(steps[-1:], np.full(len(point), np.nan), counted)
         blank = blank_forecasts(self._origin, *quantiles.shape)
         forecasts = blank._replace(
-            issued=rows.always_issued, point=point, quantiles=quantiles, actual=actual, persistence=actual
+            issued=rows.always_issued,
+            point=point,
+            quantiles=quantiles,
+            actual=actual,
+            persistence=actual,
+            possible=actual,
         )
         return self._caps.on_horizons(forecasts, restrictions, counted)
 

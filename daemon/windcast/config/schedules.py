@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from windcast.config.base import Duration, Name, Section, TimeOfDay, seconds_of_day
+from windcast.config.base import ConfigPath, Duration, Name, Section, TimeOfDay, seconds_of_day
 from windcast.config.farm import FarmConfig, SiteConfig
 from windcast.core.records import TOTAL
 from windcast.core.topics import topic_level
@@ -16,7 +16,22 @@ GATE_MARGIN = 10.0
 """Seconds that a daily schedule is given to reach the broker before its gate."""
 
 _HOUR = 3600
+_RAREST = 1e-6
 _TO_NEXT_DAYS_END = 50 * _HOUR  # from midnight, with room for a change of the clocks
+
+
+class CostsConfig(Section):
+    """What an imbalance costs, in any currency."""
+
+    short: float = Field(gt=0, le=1e9)
+    """For each MWh by which the delivery is below the bid."""
+    long: float = Field(gt=0, le=1e9)
+    """For each MWh by which it is above."""
+
+    @property
+    def level(self) -> float:
+        """Of the quantile whose expected cost is the lowest."""
+        return round(min(max(self.long / (self.short + self.long), _RAREST), 1 - _RAREST), 9)
 
 
 class ScheduleConfig(Section):
@@ -32,6 +47,17 @@ class ScheduleConfig(Section):
     sites: tuple[Name, ...] = Field(default=(TOTAL,), min_length=1)
     bands: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = Field(default=(), max_length=10)
     """Score the share of periods whose error is within each of these shares of capacity."""
+    signal: Literal["power", "possible_power"] = "power"
+    """possible_power is what the wind allows, without stops, limits and plans."""
+    costs: CostsConfig | None = None
+    """Give each period the bid with the lowest expected cost, and score the costs."""
+    folder: ConfigPath | None = None
+    """The daemon also writes each daily schedule there, as CSV in local time."""
+
+    @property
+    def cost_pair(self) -> list[float] | None:
+        """Short and long, as a schedule keeps them."""
+        return [self.costs.short, self.costs.long] if self.costs else None
 
     @property
     def gate_seconds(self) -> int:
@@ -60,6 +86,8 @@ class ScheduleConfig(Section):
     def _rolling_or_daily(self) -> Self:
         if (self.ahead is None) == (self.gate is None):
             raise ValueError(f"schedule {self.name!r} needs either ahead, to roll, or gate, to be daily")
+        if self.folder is not None and self.gate is None:
+            raise ValueError(f"schedule {self.name!r} is rolling, and only a daily one is written to a folder")
         return self
 
 

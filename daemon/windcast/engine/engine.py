@@ -60,7 +60,7 @@ def fingerprint(config: Config) -> str:
     learned_from = config.model_dump_json(
         include={"farm": farm, "sites": True, "model": True, "groups": True, "rules": True}
     )
-    learned_from += "".join(schedule.model_dump_json(exclude={"bands"}) for schedule in config.schedules)
+    learned_from += "".join(schedule.model_dump_json(exclude={"bands", "folder"}) for schedule in config.schedules)
     return hashlib.sha256(f"{MODEL_VERSION}{learned_from}".encode()).hexdigest()
 
 

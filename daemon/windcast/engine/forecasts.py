@@ -88,7 +88,7 @@ class Forecasts(NamedTuple):
     provider: NDArray[np.float64]
     """(series, horizon): a weather provider's own power forecast, or NaN."""
     out: NDArray[np.bool_]
-    """The power series of the sites that are left out of the total."""
+    """The power series of the sites that are left out of the total, or of their groups."""
     estimated_share: float
     """Of the capacity that the total counts."""
     weather: int
@@ -102,7 +102,7 @@ class Forecasts(NamedTuple):
     group_estimated: NDArray[np.float64]
     """For a group, what `estimated_share` is for the total."""
     cause: NDArray[np.uint8]
-    """The state that held a site's power down within the origin's step. This and what follows is not stored."""
+    """The state that held a site's power down within the origin's step. No forecast is stored with this or the rest."""
     possible: NDArray[np.float64]
     """For power: what the wind allowed in that step, measured or estimated. NaN wherever `actual` is."""
     storm_loss: NDArray[np.float64]

@@ -67,34 +67,43 @@ class SeriesRows:
         return None if counted[self.sites[: self.total]].any() else self._meter
 
     def out(self, counted: Bools | None) -> Bools:
-        if counted is None or self.meter(counted) is not None or not counted[self.sites[: self.total]].any():
+        """The power series of the sites that some sum leaves out. A total that follows its meter leaves out none."""
+        if counted is None or not counted[self.sites[: self.total]].any():
             return self._none_out
         out: Bools = ~counted[self.sites] & (np.arange(len(self.series)) < self.total)
+        if self.meter(counted) is not None:
+            out[: self.total] &= self._members[1:].any(0)
         return out
 
     def estimated_share(self, forecasts: Forecasts, row: int) -> float:
         """Of the capacity that a sum counts. 0 for a site."""
         if not self.is_sum[row]:
             return 0.0
-        return (
-            forecasts.estimated_share
-            if row % self.n_power == self.total
-            else float(np.nan_to_num(forecasts.group_estimated[row]))
-        )
+        if row % self.n_power == self.total:
+            return forecasts.estimated_share
+        return float(np.nan_to_num(forecasts.group_estimated[row % self.n_power]))
 
     def sites_out(self, forecasts: Forecasts, row: int) -> list[str]:
         """Those that are left out of a sum."""
-        return self._sites_of_sum(row, forecasts.out)
+        return self._names(self._left_out(forecasts, row)) if self.is_sum[row] else []
 
     def sites_stopped(self, forecasts: Forecasts, row: int) -> list[str]:
         """Those that count in a sum, and are stopped or in a storm."""
-        return self._sites_of_sum(row, _STANDS[forecasts.state] & ~forecasts.out)
-
-    def _sites_of_sum(self, row: int, chosen: Bools) -> list[str]:
         if not self.is_sum[row]:
             return []
-        members = self._members[row % self.n_power - self.total]
-        return [self.series[site].site for site in np.flatnonzero(members & chosen[: self.total])]
+        counted = self._members[row % self.n_power - self.total] & ~self._left_out(forecasts, row)
+        return self._names(counted & _STANDS[forecasts.state[: self.total]])
+
+    def _left_out(self, forecasts: Forecasts, row: int) -> Bools:
+        """By power site. A group whose sites are all silent keeps them all, as in `members`."""
+        out, number = forecasts.out[: self.total], row % self.n_power - self.total
+        if not number:
+            return out & (self._meter is None or out[self._meter])
+        left_out: Bools = out & self._members[number] & (self._members[number] & ~out).any()
+        return left_out
+
+    def _names(self, sites: Bools) -> list[str]:
+        return [self.series[site].site for site in np.flatnonzero(sites).tolist()]
 
     def reported(self, step: Step) -> Bools:
         """Mostly the same array as for the step before."""

@@ -86,7 +86,7 @@ def run_job(job: Job) -> Outcome:
         [
             as_text(job.config.farm.name),
             row.signal,
-            row.site,
+            row.site and as_text(row.site),
             row.horizon,
             *(getattr(row.scores, key) for key in SCORES),
         ]

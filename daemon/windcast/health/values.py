@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from windcast.config import Config
-from windcast.core.records import TOTAL, Step
+from windcast.core.records import Step
 from windcast.core.signals import COLUMN, TABLE
 from windcast.engine.forecasts import FLAGS, Forecasts, farm_series
 from windcast.health.problems import Symptom
@@ -59,7 +59,7 @@ class ValueWatch:
                 advice = f"Its values look about a thousand times too {size}. Check [farm] unit and the input's unit."
             yield Symptom("unit", name, f"{found}. {advice}")
         for name in dict.fromkeys(self._series[row].site for row in np.flatnonzero(self._frozen)):
-            if name != TOTAL:
+            if name in self._names:
                 advice = "Check the sensor and the gateway. If it is a set point, report it as power_limit."
                 yield Symptom("frozen", name, f"{name}'s power or wind speed has stopped changing. {advice}")
 

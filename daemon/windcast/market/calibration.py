@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windcast.market.schedule import HOUR, Schedule
-from windcast_online.host import Floats, State, entry
+from windcast_online.host import Bools, Floats, State, entry
 
 _PRIOR_MEMORY = 4 * HOUR  # in which the correlation of two errors is taken to fall to 1/e, until it is learned
 _PRIOR_WEIGHT = 0.3  # in mean absolute errors, as shares of capacity: about five days' worth
@@ -22,6 +22,8 @@ _FORGETTING = 0.01  # for each span's worth of outcomes
 _STEP_SIZE = 0.1  # η, likewise
 _LARGEST_OFFSET = 2.0
 _PERIODS, _SPAN = 0, 1
+_SPREAD_LEVELS = 0.05, 0.95
+_SPREAD_WIDTH = 2 * NormalDist().inv_cdf(_SPREAD_LEVELS[1])
 
 
 def prior_coherence(seconds: float) -> float:
@@ -37,8 +39,7 @@ class SpanCalibration:
         """`pace` is the share of a span's worth of new outcomes that each settled schedule brings."""
         self._levels, self._pace = np.array(levels), pace
         self._width = NormalDist().inv_cdf(levels[-1]) - NormalDist().inv_cdf(levels[0]) or math.inf
-        self._period = max(period, step)
-        self._within_period = prior_coherence(self._period) / prior_coherence(step)
+        self._period, self._within_period = max(period, step), _coherence_within(period, step)
         self._offsets = np.zeros((2, len(levels)))
         self._errors = np.zeros(2)
         """Fading sums of |the mean of a span's errors|, and of the mean of its |errors|."""
@@ -51,10 +52,8 @@ class SpanCalibration:
     def of_periods(self, mean: Floats, added: Floats, ceiling: Floats) -> Floats:
         """(period, level), from the means of the steps' quantiles."""
         mean, ceiling = mean[:, None], ceiling[:, None]
-        at_bound = (added <= 0) | (added >= ceiling * (1 - 1e-6))  # A standstill or a limit lasts through a period.
-        adjusted = self._adjusted(
-            np.where(at_bound, added, mean + self._within_period * (added - mean)), _PERIODS, ceiling
-        )
+        at_bound, drawn = _drawn_in(mean, added, ceiling, self._within_period)
+        adjusted = self._adjusted(drawn, _PERIODS, ceiling)
         return np.sort(np.where(at_bound, np.clip(added, 0.0, ceiling), adjusted), kind="stable")
 
     def of_span(self, mean: Floats, quantiles: Floats, ceiling: Floats, hours: Floats) -> Floats:
@@ -89,7 +88,50 @@ class SpanCalibration:
         return adjusted
 
     def _track(self, kind: int, outcomes: Floats, quantiles: Floats, weight: float) -> None:
-        """An outcome on a quantile, as at a standstill or a limit, says nothing about it."""
-        misses = (self._levels - (outcomes[:, None] < quantiles)) * (outcomes[:, None] != quantiles)
-        moved = self._offsets[kind] + _STEP_SIZE * self._pace * weight * misses.mean(0)
-        self._offsets[kind] = moved.clip(-_LARGEST_OFFSET, _LARGEST_OFFSET)
+        self._offsets[kind] = _moved(self._offsets[kind], self._levels, outcomes, quantiles, self._pace * weight)
+
+
+class BidCalibration:
+    """The same for the one level of a bid. Its spread is its own, so it does not depend on the published levels."""
+
+    def __init__(self, level: float, period: float, step: float, pace: float) -> None:
+        self.levels = _SPREAD_LEVELS[0], level, _SPREAD_LEVELS[1]
+        self._pace, self._within_period = pace, _coherence_within(period, step)
+        self._offset = np.zeros(1)
+
+    def of_periods(self, mean: Floats, added: Floats, ceiling: Floats) -> Floats:
+        """(period,), from the means of the steps' quantiles at `levels`."""
+        at_bound, drawn = _drawn_in(mean[:, None], added, ceiling[:, None], self._within_period)
+        low, bid, high = drawn.T
+        moved: Floats = np.where(at_bound[:, 1], bid, bid + self._offset * (high - low) / _SPREAD_WIDTH)
+        return moved.clip(0.0, ceiling)
+
+    def learn(self, settled: Schedule) -> None:
+        actual = np.minimum(settled.actual, settled.ceiling)
+        if settled.bid is not None and (measured := np.isfinite(actual)).any():
+            level, weight = np.array(self.levels[1:2]), self._pace * measured.mean()
+            self._offset = _moved(self._offset, level, actual[measured], settled.bid[measured, None], weight)
+
+    def get_state(self) -> State:
+        return {"offset": self._offset.copy()}
+
+    def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
+        self._offset = entry(state, "offset", (1,)).copy()
+
+
+def _coherence_within(period: float, step: float) -> float:
+    """Of the steps in a period."""
+    return prior_coherence(max(period, step)) / prior_coherence(step)
+
+
+def _drawn_in(mean: Floats, added: Floats, ceiling: Floats, coherence: float) -> tuple[Bools, Floats]:
+    """Also returns which are at a bound. Those stay there, as a standstill or a limit lasts through a period."""
+    at_bound = (added <= 0) | (added >= ceiling * (1 - 1e-6))
+    return at_bound, np.where(at_bound, added, mean + coherence * (added - mean))
+
+
+def _moved(offsets: Floats, levels: Floats, outcomes: Floats, quantiles: Floats, weight: float) -> Floats:
+    """An outcome on a quantile, as at a standstill or a limit, says nothing about it."""
+    misses = (levels - (outcomes[:, None] < quantiles)) * (outcomes[:, None] != quantiles)
+    moved: Floats = offsets + _STEP_SIZE * weight * misses.mean(0)
+    return moved.clip(-_LARGEST_OFFSET, _LARGEST_OFFSET)

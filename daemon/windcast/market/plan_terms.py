@@ -30,6 +30,8 @@ def plan_terms(config: Config, plans: Iterable[Plan], site: str, start: int, end
 
 def unreflected_plans(config: Config, plans: Iterable[Plan], schedule: Schedule) -> list[str]:
     """The ids of those that have come, changed or been cancelled since the schedule was made."""
+    if schedule.signal != "power":
+        return []
     now = plan_terms(config, plans, schedule.site, schedule.start, schedule.end)
     if (then := schedule.plan_terms) is None:
         return sorted(now.keys() ^ set(schedule.plans))

@@ -55,7 +55,15 @@ class Schedule(NamedTuple):
     plan_terms: dict[str, int] | None = None
     """A digest of each plan that concerned it, by id. None for one that was stored without."""
     stop_chance: Floats | None = None
-    """For each period. None from a stand-in, and in one that was stored without."""
+    """For each period. None from a stand-in, for possible power, and in one that was stored without."""
+    signal: str = "power"
+    is_group: bool = False
+    costs: list[float] | None = None
+    """Of a MWh short, and of a MWh long."""
+    bid: Floats | None = None
+    """The power with the lowest expected cost in each period, if there are costs."""
+    delivered: Floats | None = None
+    """The measured power beside `actual`, once a schedule of possible power is settled."""
 
     @property
     def key(self) -> tuple[str, str, int]:
@@ -87,7 +95,7 @@ class Schedule(NamedTuple):
 
 
 _ARRAYS = ("edges", "point", "quantiles", "ceiling", "provider", "actual", "energy_quantiles")
-_OPTIONAL_ARRAYS = ("stop_chance",)  # with a value for each period
+_OPTIONAL_ARRAYS = ("stop_chance", "bid", "delivered")  # with a value for each period
 
 
 def pack(schedule: Schedule) -> bytes:

@@ -1,6 +1,8 @@
 """Makes the schedules of one `[[schedules]]` entry from the planner's latest forecast."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from windcast.config.farm import FarmConfig
 from windcast.config.schedules import ScheduleConfig
 from windcast.engine.forecasts import STATUSES, Forecasts
 from windcast.market.calendar import MarketCalendar
-from windcast.market.calibration import SpanCalibration
+from windcast.market.calibration import BidCalibration, SpanCalibration
 from windcast.market.planner import Planner
 from windcast.market.provider_weight import ProviderWeight
 from windcast.market.schedule import HOUR, Schedule
@@ -17,11 +19,14 @@ from windcast_online.host import Floats, Ints
 _SAMPLES_PER_SPAN = 4  # of a rolling schedule, that it learns from: those of neighbouring origins say the same
 _UNHELD = 0.95  # of the possible power. A provider knows nothing of the plant, so it has no say where less is left.
 
+Learner = SpanCalibration | BidCalibration | ProviderWeight
+
 
 class Scheduler:
     def __init__(self, farm: FarmConfig, entry: ScheduleConfig, planner: Planner) -> None:
         self.name, self.is_daily, self.calendar = entry.name, entry.gate is not None, MarketCalendar(farm, entry)
-        self._farm, self._planner = farm, planner
+        self.is_possible = entry.signal == "possible_power"
+        self._farm, self._entry, self._planner = farm, entry, planner
         self._rows = {site: planner.rows.places_of[site] for site in entry.sites}
         steps = math.ceil((entry.ahead or farm.step) / farm.step)
         self._stride = math.ceil(steps / _SAMPLES_PER_SPAN)
@@ -31,14 +36,19 @@ class Scheduler:
             site: SpanCalibration(farm.quantiles, entry.period, farm.step, pace) for site in entry.sites
         }
         self._provider_weights = {site: ProviderWeight() for site in entry.sites if self.is_daily}
+        self._levels, self._bid_calibrations = farm.quantiles, dict[str, BidCalibration]()
+        if entry.costs and entry.costs.level not in farm.quantiles:
+            for site in entry.sites:
+                self._bid_calibrations[site] = BidCalibration(entry.costs.level, entry.period, farm.step, pace)
+            self._levels += self._bid_calibrations[entry.sites[0]].levels
 
     def learn(self, settled: Schedule) -> None:
-        self._calibrations[settled.site].learn(settled)
-        if self.is_daily:
-            self._provider_weights[settled.site].learn(settled)
+        for by_site in self._learners():
+            if settled.site in by_site:
+                by_site[settled.site].learn(settled)
 
-    def learners(self) -> list[SpanCalibration | ProviderWeight]:
-        return [*self._calibrations.values(), *self._provider_weights.values()]
+    def learners(self) -> list[Learner]:
+        return [one for by_site in self._learners() for one in by_site.values()]
 
     def edges_to_learn_from(self, origin: int) -> Ints | None:
         """The periods of the schedule from this step, if it is one of those that the calibration follows."""
@@ -51,27 +61,24 @@ class Scheduler:
         self, forecasts: Forecasts, edges: Ints, references: Floats, issued: float, *, to_learn: bool = False
     ) -> list[Schedule]:
         """One for each site. `references` are by power series. One `to_learn` from has the provider only where used."""
-        farm, planner, rows = self._farm, self._planner, list(self._rows.values())
-        periods = planner.engine.periods(edges, rows, farm.quantiles, possible=False)
+        farm, planner, rows, is_possible = self._farm, self._planner, list(self._rows.values()), self.is_possible
+        periods = planner.engine.periods(edges, rows, self._levels, possible=is_possible)
         providers = planner.engine.provider_power(edges, rows)
         weather = "ok" if periods.weather.min() > 1 - 1e-9 else "partial" if periods.weather.any() else "none"
-        hours, schedules = (edges[1:] - edges[:-1]) / HOUR, []
+        hours, published, schedules = (edges[1:] - edges[:-1]) / HOUR, len(farm.quantiles), []
         for place, (site, row) in enumerate(self._rows.items()):
-            series, calibration, capacity = (
-                planner.rows.series[row],
-                self._calibrations[site],
-                planner.rows.ceilings[row],
-            )
-            decimals, age = series.decimals, forecasts.age[row] * farm.step
+            series, capacity = planner.rows.series[row], planner.rows.ceilings[row]
+            calibration, decimals, age = self._calibrations[site], series.decimals, forecasts.age[row] * farm.step
             ceiling = np.minimum(periods.ceiling[place].round(decimals), capacity)
             mean, spread, provider = periods.point[place], periods.quantiles[place], providers[place].round(decimals)
             if site in self._provider_weights:
-                usable = np.where(mean >= _UNHELD * periods.possible[place], provider, np.nan)
+                usable = np.where(is_possible | (mean >= _UNHELD * periods.possible[place]), provider, np.nan)
                 shift = self._provider_weights[site].shift(mean, usable, capacity)
                 mean, spread = mean + shift, spread + shift[:, None] * (spread > 0)
                 provider = usable if to_learn else provider
             mean = np.minimum(np.maximum(mean.round(decimals), 0.0), ceiling)
-            quantiles = calibration.of_periods(mean, spread, ceiling)
+            exact = calibration.of_periods(mean, spread[:, :published], ceiling)
+            quantiles, stop_chance = np.minimum(exact.round(decimals), ceiling[:, None]), periods.stop_chance[place]
             schedule = Schedule(
                 name=self.name,
                 site=site,
@@ -87,17 +94,34 @@ class Scheduler:
                 data_age_seconds=None if math.isnan(age) else int(age),
                 estimated_share=planner.rows.estimated_share(forecasts, row),
                 sites_out=planner.rows.sites_out(forecasts, row),
-                plans=planner.plans_within(edges[0], edges[-1], row),
+                plans=[] if is_possible else planner.plans_within(edges[0], edges[-1], row),
                 reference=float(references[row]),
                 levels=list(farm.quantiles),
                 edges=edges,
                 point=mean,
-                quantiles=np.minimum(quantiles.round(decimals), ceiling[:, None]),
+                quantiles=quantiles,
                 ceiling=ceiling,
                 provider=provider,
                 actual=np.full(len(mean), np.nan),
-                energy_quantiles=calibration.of_span(mean, quantiles, ceiling, hours).round(decimals),
-                stop_chance=None if np.isnan(stop_chance := periods.stop_chance[place]).any() else stop_chance.round(4),
+                energy_quantiles=calibration.of_span(mean, exact, ceiling, hours).round(decimals),
+                stop_chance=None if is_possible or np.isnan(stop_chance).any() else stop_chance.round(4),
+                signal=self._entry.signal,
+                is_group=row > planner.rows.total,
+                costs=self._entry.cost_pair,
             )
-            schedules.append(schedule)
+            schedules.append(schedule._replace(bid=self._bid(schedule, spread[:, published:])))
         return schedules
+
+    def _learners(self) -> list[Mapping[str, Learner]]:
+        return [self._calibrations, self._provider_weights, self._bid_calibrations]
+
+    def _bid(self, schedule: Schedule, spread: Floats) -> Floats | None:
+        """A published quantile if its level is the bid's, and otherwise one between its published neighbours."""
+        if (costs := self._entry.costs) is None:
+            return None
+        place = bisect_left(schedule.levels, costs.level)
+        if schedule.site not in self._bid_calibrations:
+            return schedule.quantiles[:, place]
+        bid = self._bid_calibrations[schedule.site].of_periods(schedule.point, spread, schedule.ceiling)
+        bounds = np.column_stack([np.zeros(len(bid)), schedule.quantiles, schedule.ceiling])
+        return np.clip(bid.round(schedule.decimals), bounds[:, place], bounds[:, place + 1])

@@ -1,4 +1,4 @@
-"""Gives each schedule the measured mean power of its periods, once the last of their steps has closed."""
+"""Gives each schedule the mean outcome of its periods, once the last of their steps has closed."""
 
 import math
 from collections.abc import Mapping
@@ -23,8 +23,8 @@ class Settlement:
         rows = {one.site: row for row, one in enumerate(farm_series(config)) if one.signal == "power"}
         self._columns = {site: column for column, site in enumerate(site for site in rows if site in wanted)}
         self._rows = np.array([rows[site] for site in self._columns], np.int64)
-        self._measured: Floats = np.full((config.reach_steps + 2, len(self._rows)), np.nan)
-        """A ring, by the step's number."""
+        self._measured: Floats = np.full((config.reach_steps + 2, 2, len(self._rows)), np.nan)
+        """A ring, by the step's number, of the power and of what the wind allowed."""
         self._steps = np.full(len(self._measured), -1)
         self._waiting: dict[tuple[str, str, int], Schedule] = {}
         self._next_end = math.inf
@@ -39,7 +39,7 @@ class Settlement:
         settled = self.ended_by(hindsight.origin)  # Before a step beyond a gap can overwrite theirs.
         number = hindsight.origin // self._seconds
         self._steps[number % len(self._steps)] = number
-        self._measured[number % len(self._steps)] = hindsight.actual[self._rows]
+        self._measured[number % len(self._steps)] = hindsight.actual[self._rows], hindsight.possible[self._rows]
         return settled + self.ended_by(hindsight.origin + self._seconds)
 
     def ended_by(self, time: float) -> list[Schedule]:
@@ -69,8 +69,10 @@ class Settlement:
     def _with_actual(self, schedule: Schedule) -> Schedule:
         pieces = Pieces(schedule.edges[:-1], schedule.edges[1:], self._seconds)
         slots = pieces.steps % len(self._steps)
-        values = np.where(
-            self._steps[slots] == pieces.steps, self._measured[slots, self._columns[schedule.site]], np.nan
-        )
+        is_known = (self._steps[slots] == pieces.steps)[:, None]
+        values = np.where(is_known, self._measured[slots, :, self._columns[schedule.site]], np.nan)
         convert = conversion("power", self._unit, schedule.unit)  # It may be from before a change of unit.
-        return schedule._replace(actual=(pieces.mean(values) * convert.times / convert.over).round(schedule.decimals))
+        power, possible = (pieces.mean(values) * convert.times / convert.over).round(schedule.decimals).T
+        if schedule.signal == "power":
+            return schedule._replace(actual=power)
+        return schedule._replace(actual=possible, delivered=power)

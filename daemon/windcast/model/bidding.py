@@ -55,7 +55,8 @@ class Bidding:
         self._first_origin, self._passed = math.inf, -math.inf
         self._origin, self._estimated_share = BEFORE_ALL, 0.0
         self._status, self._age = np.zeros(series, np.uint8), np.full(series, np.nan)
-        """These four are of the latest forecast that was issued."""
+        self._group_estimated = self._age.copy()
+        """These five are of the latest forecast that was issued."""
 
     def next_due(self, time: float) -> float:
         """When the next bid is due, on the way from the origin to that time."""
@@ -68,6 +69,7 @@ class Bidding:
         """The missing bids, from the planner's latest forecast. If that lacks some news, they wait for `missing`."""
         origin = self._origin = forecasts.origin // self._seconds
         self._status, self._age, self._estimated_share = forecasts.status, forecasts.age, forecasts.estimated_share
+        self._group_estimated = forecasts.group_estimated
         self._first_origin, made = min(self._first_origin, origin), []
         if bids is None:
             return []
@@ -111,12 +113,13 @@ class Bidding:
 
     def get_state(self) -> State:
         numbers = np.array([self._first_origin, self._origin, self._estimated_share], np.float64)
-        return {"numbers": numbers, "status": self._status.copy(), "age": self._age.copy()}
+        labels = {"status": self._status, "age": self._age, "group_estimated": self._group_estimated}
+        return {"numbers": numbers} | {name: array.copy() for name, array in labels.items()}
 
     def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
         self._first_origin, origin, self._estimated_share = entry(state, "numbers", (3,)).tolist()
         self._status, self._age = (entry(state, name, self._age.shape).copy() for name in ("status", "age"))
-        self._origin = int(origin)
+        self._origin, self._group_estimated = int(origin), entry(state, "group_estimated", self._age.shape).copy()
 
     def _without_bid(self, schedule: ScheduleConfig, gate: Gate, origin: int, bids: Bids) -> list[str]:
         if not ((gate.origin >= self._first_origin or self._owes_earlier_gate) and self._is_ahead(gate, origin)):
@@ -140,6 +143,10 @@ class Bidding:
     def _is_outdated(self, bid: Schedule, gate: Gate, time: float) -> bool:
         if unreflected_plans(self._config, self._plans.known(time), bid):
             return True
+        if not any(
+            (one.name, one.signal, one.cost_pair) == (bid.name, bid.signal, bid.costs) for one, _ in self._daily
+        ):
+            return True
         if self._weather is None:  # For anything else, what has gone out is at least as good as a stand-in's.
             return False
         is_premature = bid.origin // self._seconds < gate.origin <= self._origin
@@ -155,7 +162,10 @@ class Bidding:
                 return []
             if self._origin >= gate.origin:  # It has the same telemetry as the latest forecast, so the same labels.
                 forecasts = forecasts._replace(
-                    status=self._status, age=self._age, estimated_share=self._estimated_share
+                    status=self._status,
+                    age=self._age,
+                    estimated_share=self._estimated_share,
+                    group_estimated=self._group_estimated,
                 )
             return self._make(name, sites, gate, forecasts, known, issued, bids)
 

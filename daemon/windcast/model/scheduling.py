@@ -12,11 +12,9 @@ from windcast.core.deadlines import Deadlines
 from windcast.core.times import DAY
 from windcast.engine.forecasts import Forecasts
 from windcast.market.calendar import Gate
-from windcast.market.calibration import SpanCalibration
 from windcast.market.planner import Planner
-from windcast.market.provider_weight import ProviderWeight
 from windcast.market.schedule import Schedule
-from windcast.market.scheduler import Scheduler
+from windcast.market.scheduler import Learner, Scheduler
 from windcast.market.settlement import Settlement
 from windcast_online.host import State, entry, section
 
@@ -32,8 +30,8 @@ class Scheduling:
         self._deadlines = Deadlines(farm.step_seconds, farm.grace)
         self._schedulers = {entry.name: Scheduler(farm, entry, planner) for entry in config.schedules}
         self._settlement = Settlement(config)
-        self._climate = np.zeros((2, planner.rows.n_power))
-        """Each power series' fading sum of outcomes, and their count."""
+        self._climate = np.zeros((2, 2, planner.rows.n_power))
+        """A fading sum of outcomes and their count, each of power and of possible power, by power series."""
 
     def weather_needed(self, origin: int) -> float:
         """Until when the schedules that are about to be made need weather."""
@@ -50,12 +48,16 @@ class Scheduling:
         origin, made = forecasts.origin // self._farm.step_seconds, []
         for scheduler in self._schedulers.values():
             if not scheduler.is_daily:
-                made += scheduler.make(forecasts, scheduler.calendar.rolling_edges(origin), forecasts.persistence, time)
+                newest = forecasts.persistence
+                if scheduler.is_possible:
+                    newest = np.where(np.isnan(forecasts.possible), newest, forecasts.possible)
+                made += scheduler.make(forecasts, scheduler.calendar.rolling_edges(origin), newest, time)
         return made
 
     def daily(self, name: str, gate: Gate, forecasts: Forecasts, time: float) -> list[Schedule]:
         """From the planner's latest forecast, for each of its sites."""
-        scheduler, (sums, counts) = self._schedulers[name], self._climate
+        scheduler = self._schedulers[name]
+        sums, counts = self._climate[:, int(scheduler.is_possible)]
         climatology = np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0)
         return scheduler.make(forecasts, scheduler.calendar.daily_edges(gate), climatology, time)
 
@@ -63,7 +65,7 @@ class Scheduling:
         """From the planner's latest forecast, which is that of a step that has closed."""
         if not self._schedulers:
             return
-        actual = hindsight.actual[: self._climate.shape[1]]
+        actual = np.array([hindsight.actual, hindsight.possible])[:, : self._climate.shape[2]]
         measured = actual == actual
         self._climate *= 1 - self._farm.step / _CLIMATE_MEMORY
         self._climate += np.where(measured, actual, 0.0), measured
@@ -87,6 +89,6 @@ class Scheduling:
         for name, part in self._parts().items():
             part.set_state(section(state, name))
 
-    def _parts(self) -> dict[str, Settlement | SpanCalibration | ProviderWeight]:
+    def _parts(self) -> dict[str, Settlement | Learner]:
         learners = (one for scheduler in self._schedulers.values() for one in scheduler.learners())
         return {"settlement": self._settlement, **{f"learner{number}": one for number, one in enumerate(learners)}}

@@ -25,6 +25,8 @@ class PeriodPayload(Payload):
     """Of the mean power, by level, such as "0.05". They never cross."""
     stop_chance: float | None = Field(default=None, ge=0, le=1)
     """That the site stands although there is wind, or a sum's expected share. Absent until the model is ready."""
+    bid: float | None = None
+    """With `costs`: the mean power to bid, in `unit`. It is the quantile at long / (short + long)."""
 
 
 class EnergyPayload(Payload):
@@ -42,6 +44,7 @@ class SchedulePayload(Payload):
     farm: str
     name: str
     site: str
+    signal: Literal["power", "possible_power"] = "power"
     unit: Literal["W", "kW", "MW"]
     origin: AwareDatetime
     """The start of the step that it was forecast from."""
@@ -60,9 +63,9 @@ class SchedulePayload(Payload):
     plans: list[str]
     """The ids of the plans that cap it."""
     estimated_share: float | None = Field(default=None, ge=0, le=1)
-    """For `total`: the share of the counted capacity whose value at the origin was estimated."""
+    """For `total` or a group: the share of the counted capacity whose value at the origin was estimated."""
     sites_out: list[str] | None = None
-    """For `total`: the sites that are left out, as they have long been silent."""
+    """For `total` or a group: the sites that are left out, as they have long been silent."""
     periods: list[PeriodPayload]
     energy: EnergyPayload
 
@@ -71,17 +74,18 @@ def encode_schedule(farm: str, schedule: Schedule) -> bytes:
     levels, times = [str(level) for level in schedule.levels], [iso_time(edge) for edge in schedule.edges.tolist()]
     numbers = schedule.point.tolist(), schedule.energies.tolist(), schedule.quantiles.tolist()
     labels = ("late", "revision", "status", "data_age_seconds", "weather", "plans")
-    of_total = ("estimated_share", "sites_out") if schedule.site == TOTAL else ()
+    of_sum = ("estimated_share", "sites_out") if schedule.site == TOTAL or schedule.is_group else ()
     body = {"schema": 1, "farm": farm, "name": schedule.name, "site": schedule.site, "unit": schedule.unit}
-    body |= {"origin": iso_time(schedule.origin), "issued": iso_time(schedule.issued)}
-    body |= {key: getattr(schedule, key) for key in (*labels, *of_total)}
+    body |= {"signal": schedule.signal, "origin": iso_time(schedule.origin), "issued": iso_time(schedule.issued)}
+    body |= {key: getattr(schedule, key) for key in (*labels, *of_sum)}
     body["periods"] = periods = [
         {"start": start, "end": end, "point": point, "energy": energy, "quantiles": dict(zip(levels, row, strict=True))}
         for start, end, point, energy, row in zip(times[:-1], times[1:], *numbers, strict=True)
     ]
-    if schedule.stop_chance is not None:
-        for period, chance in zip(periods, schedule.stop_chance.tolist(), strict=True):
-            period["stop_chance"] = chance
+    for key, values in (("stop_chance", schedule.stop_chance), ("bid", schedule.bid)):
+        if values is not None:
+            for period, value in zip(periods, values.tolist(), strict=True):
+                period[key] = value
     quantiles = dict(zip(levels, schedule.energy_quantiles.tolist(), strict=True))
     return to_json(body | {"energy": {"point": schedule.energy, "quantiles": quantiles}})
 

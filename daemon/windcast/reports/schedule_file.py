@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import datetime, tzinfo
 
 import numpy as np
 from pydantic_core import to_json
@@ -17,28 +18,43 @@ from windcast.reports.forecast_file import quantile_column
 from windcast.scoring.schedules import ScheduleScores
 from windcast_online.host import Floats
 
+_LAST_COLUMNS = "stop_chance", "bid", "signal", "revision", "unit"
+_LAST_SCORES = ScheduleScores._fields[ScheduleScores._fields.index("cost") :]
+
 
 def header(levels: Sequence[float]) -> list[str]:
     quantiles = [quantile_column(level) for level in levels]
     added = ["late", "status", "weather", "actual", *(f"span_{name}" for name in quantiles)]
-    return ["schedule", "issued", "start", "end", "site", "point", "energy", *quantiles, *added]
+    return ["schedule", "issued", "start", "end", "site", "point", "energy", *quantiles, *added, *_LAST_COLUMNS]
 
 
-def encode_rows(schedule: Schedule, levels: Sequence[float] | None = None) -> bytes:
-    """A line for each period. Of `levels`, those that the schedule was not issued with stay empty."""
+def encode_rows(schedule: Schedule, levels: Sequence[float] | None = None, zone: tzinfo | None = None) -> bytes:
+    """A line for each period, in UTC or with the offsets of a `zone`.
+
+    Of `levels`, those that the schedule was not issued with stay empty.
+    """
     places = [schedule.levels.index(one) if one in schedule.levels else -1 for one in levels or schedule.levels]
-    quantiles = np.column_stack([schedule.quantiles, np.full(len(schedule.point), np.nan)])[:, places]
+    blank = np.full(len(schedule.point), np.nan)
+    quantiles = np.column_stack([schedule.quantiles, blank])[:, places]
     numbers = _spelled(np.column_stack([schedule.point, schedule.energies, quantiles]))
     (span,) = _spelled(np.append(schedule.energy_quantiles, np.nan)[None, places])
     name, site = (as_csv([[as_text(text)]]).decode()[:-1] for text in (schedule.name, schedule.site))
-    times = np.datetime_as_string(schedule.edges.astype("datetime64[s]")).tolist()
-    head, labels = (
-        f"{name},{iso_time(schedule.issued)}",
-        f"{str(schedule.late).lower()},{schedule.status},{schedule.weather}",
+    if zone is None:
+        issued = iso_time(schedule.issued)
+        times = np.datetime_as_string(schedule.edges.astype("datetime64[s]"), timezone="UTC").tolist()
+    else:
+        moments = schedule.issued, *schedule.edges.tolist()
+        issued, *times = (datetime.fromtimestamp(one, zone).isoformat(timespec="seconds") for one in moments)
+    labels = f"{str(schedule.late).lower()},{schedule.status},{schedule.weather}"
+    ending = f"{schedule.signal},{schedule.revision},{schedule.unit}"
+    optional = _spelled(
+        np.column_stack([blank if one is None else one for one in (schedule.stop_chance, schedule.bid)])
     )
-    periods = zip(times[:-1], times[1:], numbers, _spelled(schedule.actual[:, None]), strict=True)
-    lines = [f"{head},{start}Z,{end}Z,{site},{row},{labels},{actual},{span}\n" for start, end, row, actual in periods]
-    return "".join(lines).encode()
+    periods = zip(times[:-1], times[1:], numbers, _spelled(schedule.actual[:, None]), optional, strict=True)
+    return "".join(
+        f"{name},{issued},{start},{end},{site},{row},{labels},{actual},{span},{more},{ending}\n"
+        for start, end, row, actual, more in periods
+    ).encode()
 
 
 class ScheduleWriter:
@@ -73,10 +89,17 @@ def table(schedules: Iterable[Schedule], levels: Sequence[float]) -> Iterator[li
 
 def score_rows(scores: Sequence[ScheduleScores]) -> Iterator[list[str]]:
     """With a header. An empty month is all of them."""
-    records = [_record(one) for one in scores]
-    columns = list(dict.fromkeys(key for record in records for key in record)) or ["schedule", "site", "month"]
+    columns, values = score_table(scores)
     yield columns
-    yield from ([record.get(column, "") for column in columns] for record in records)
+    for row in values:
+        yield [as_text(cell) if isinstance(cell, str) else "" if cell is None else str(cell) for cell in row]
+
+
+def score_table(scores: Sequence[ScheduleScores]) -> tuple[list[str], list[list[object]]]:
+    """The columns, and rows with None for what is undefined."""
+    records = [_record(one) for one in scores]
+    columns = sorted(dict.fromkeys(key for record in records for key in record), key=_LAST_SCORES.__contains__)
+    return columns or ["schedule", "site", "month"], [[record.get(key) for key in columns] for record in records]
 
 
 def plan_rows(plans: Iterable[Plan]) -> Iterator[list[str]]:
@@ -89,12 +112,11 @@ def plan_rows(plans: Iterable[Plan]) -> Iterator[list[str]]:
         yield [iso_time(math.ceil(plan.issued)), as_text(plan.id), as_text(plan.site or ""), *times, *values]
 
 
-def _record(scores: ScheduleScores) -> dict[str, str]:
+def _record(scores: ScheduleScores) -> dict[str, object]:
     fields = scores._asdict()
-    record = {"schedule": as_text(fields.pop("name")), "site": as_text(fields.pop("site"))}
+    record = {"schedule": fields.pop("name")}
     for key, value in fields.items():
-        parts = {f"{key}_{name}": part for name, part in value.items()} if isinstance(value, dict) else {key: value}
-        record |= {name: "" if part is None else str(part) for name, part in parts.items()}
+        record |= {f"{key}_{name}": part for name, part in value.items()} if isinstance(value, dict) else {key: value}
     return record
 
 

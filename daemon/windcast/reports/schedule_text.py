@@ -7,7 +7,7 @@ from windcast.scoring.schedules import Comparison, ScheduleScores
 
 
 def schedule_sheets(scores: Sequence[ScheduleScores]) -> list[Sheet]:
-    """The errors of the mean in percent of capacity, the same beside other forecasts, and the distribution's scores."""
+    """The mean's errors in percent of capacity, the same beside other forecasts, the distribution, and the costs."""
     by_month = any(one.month for one in scores)
 
     def sheet(rows: Sequence[tuple[ScheduleScores, dict[str, str]]]) -> Sheet:
@@ -21,10 +21,12 @@ def schedule_sheets(scores: Sequence[ScheduleScores]) -> list[Sheet]:
 
     pairs = [(one, other) for one in scores for other in one.comparisons()]
     rivals = sorted({other.name for _, other in pairs}, key=lambda name: (name != "provider", name))
+    costs = [(one, _cost_cells(one)) for one in scores if one.cost_periods]
     return [
         sheet([(one, _point_cells(one)) for one in scores]),
         *(sheet([(one, _comparison_cells(other)) for one, other in pairs if other.name == name]) for name in rivals),
         sheet([(one, _distribution_cells(one)) for one in scores]),
+        *([sheet(costs)] if costs else []),
     ]
 
 
@@ -34,7 +36,14 @@ def schedules_as_text(scores: Sequence[ScheduleScores]) -> str:
 
 def _point_cells(scores: ScheduleScores) -> dict[str, str]:
     cells = {"periods": f"{scores.periods:,}", "MAE": _error(scores.mae), "RMSE": _error(scores.rmse)}
-    return cells | {"bias": _error(scores.bias, "+")}
+    cells["bias"] = _error(scores.bias, "+")
+    return cells | ({"estimated outcomes": f"{scores.estimated_periods:,}"} if scores.estimated_periods else {})
+
+
+def _cost_cells(scores: ScheduleScores) -> dict[str, str]:
+    costs = {"bid's cost per MWh": scores.cost, "mean's": scores.point_cost, "provider's": scores.provider_cost}
+    cells = {name: f"{cost:,.2f}" for name, cost in costs.items() if cost is not None}
+    return {"periods": f"{scores.cost_periods:,}", **cells}
 
 
 def _comparison_cells(other: Comparison) -> dict[str, str]:

@@ -22,7 +22,7 @@ def score_records(table: ScoreTable) -> list[dict[str, Any]]:
         _record(row)
         for group in table.groups
         for by in BREAKDOWNS
-        if not (group.total and "site" in by)
+        if not (group.sum_name and "site" in by)
         for row in (*table.rows((*by, "horizon"), group), *table.rows(by, group))
     ]
 

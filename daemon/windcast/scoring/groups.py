@@ -34,12 +34,17 @@ LEVELS = len(POWER.level_edges) + 1
 
 
 class Group(NamedTuple):
-    """All sites' series of one signal, or the farm's total of it."""
+    """All sites' series of one signal, or one sum of it."""
 
     signal: str
-    total: bool
+    sum_name: str | None
+    """The total or a `[[groups]]` entry. None for the sites."""
     rows: tuple[int, ...]
     """Indices into `farm_series`."""
+
+    @property
+    def total(self) -> bool:
+        return self.sum_name == TOTAL
 
     @property
     def scale(self) -> Scale:
@@ -48,11 +53,14 @@ class Group(NamedTuple):
     @property
     def title(self) -> str:
         name = self.signal.replace("_", " ")
-        return f"Total {name}" if self.total else f"{name.capitalize()} by site"
+        if self.sum_name is None:
+            return f"{name.capitalize()} by site"
+        return f"Total {name}" if self.total else f"{name.capitalize()} of the group {self.sum_name}"
 
 
 def farm_groups(config: Config) -> list[Group]:
-    rows: dict[tuple[str, bool], list[int]] = {}
+    rows: dict[tuple[str, str | None], list[int]] = {}
+    sums = set(config.sum_names)
     for row, series in enumerate(farm_series(config)):
-        rows.setdefault((series.signal, series.site == TOTAL), []).append(row)
-    return [Group(signal, total, tuple(members)) for (signal, total), members in rows.items()]
+        rows.setdefault((series.signal, series.site if series.site in sums else None), []).append(row)
+    return [Group(*key, tuple(members)) for key, members in rows.items()]

@@ -41,6 +41,7 @@ class Pairing:
                 flags=hindsight.flags,
                 reported=hindsight.reported,
                 estimated_share=hindsight.estimated_share,
+                group_estimated=hindsight.group_estimated,
             )
 
     def finish(self, before: float = np.inf) -> Iterator[Forecasts]:

@@ -10,13 +10,17 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from windcast.config import Config
+from windcast.core.units import conversion
 from windcast.market.schedule import Schedule
 from windcast.scoring.intervals import central_intervals
+from windcast_online.host import Bools, Floats
 
 ScheduleSums = Mapping[str, tuple[float, float]]
 """For each measure, a sum and the number of its terms. So a band that is added later is scored from then on."""
 MonthKey = tuple[str, str, str]
 """The schedule's name, its site, and the local month in which it begins."""
+
+_HELD_DOWN = 1e-5  # of capacity, which is more than rounding
 
 
 class Comparison(NamedTuple):
@@ -63,6 +67,16 @@ class ScheduleScores(NamedTuple):
     """The schedule's own, over those periods."""
     provider_periods: int
     rmse_beside_provider: float | None
+    cost: float | None = None
+    """Of the bid's imbalance, per MWh produced. This and the next two are over the same periods."""
+    point_cost: float | None = None
+    provider_cost: float | None = None
+    cost_periods: int = 0
+    """Those with a bid and a provider's forecast, or all with a bid if the provider has none of them."""
+    cost_of_all_periods: float | None = None
+    """The bid's, whatever the provider covers."""
+    estimated_periods: int = 0
+    """Of possible power: those whose outcome is an estimate, as the plant held the power down."""
 
     def comparisons(self) -> list[Comparison]:
         """With the reference and then the provider, where they have periods."""
@@ -118,7 +132,26 @@ def _sums(settled: Schedule, bands: Iterable[float]) -> ScheduleSums:
         if (given := np.isfinite(theirs)).any():
             terms |= {f"{name} absolute": np.abs(theirs[given]), f"{name} squared": theirs[given] ** 2}
             terms[f"{name} ours"] = errors[given] ** 2
+    if settled.delivered is not None:
+        terms["estimated"] = actual > settled.delivered[measured] + _HELD_DOWN * capacity
+    terms |= _cost_terms(settled, measured)
     return {name: (float(values.sum()), len(values)) for name, values in terms.items()}
+
+
+def _cost_terms(settled: Schedule, measured: Bools) -> dict[str, Floats]:
+    """Each period's costs and its MWh, and the same again for the periods that the provider covers."""
+    if settled.bid is None or settled.costs is None:
+        return {}
+    (short, long), convert = settled.costs, conversion("power", settled.unit, "MW")
+    to_mwh, values = settled.hours * convert.times / convert.over, {}
+    for name, offer in (("bid", settled.bid), ("point", settled.point), ("provider", settled.provider)):
+        surplus = (settled.actual - offer) * to_mwh
+        values[name] = np.maximum(long * surplus, -short * surplus)
+    values["produced"] = settled.actual * to_mwh
+    terms = {f"cost {name}": values[name][measured] for name in ("bid", "point", "produced")}
+    if (shared := measured & np.isfinite(settled.provider)).any():
+        terms |= {f"shared cost {name}": value[shared] for name, value in values.items()}
+    return terms
 
 
 def _added(parts: Iterable[ScheduleSums]) -> ScheduleSums:
@@ -138,6 +171,11 @@ def _scores(name: str, site: str, month: str | None, reference: str, sums: Sched
     def group(word: str) -> dict[str, float]:
         return {measure.split()[1]: mean for measure, mean in means.items() if measure.startswith(f"{word} ")}
 
+    def per_mwh(periods: str, offer: str) -> float | None:
+        cost, produced = means.get(f"{periods} {offer}"), means.get(f"{periods} produced", 0.0)
+        return cost / produced if cost is not None and produced > 0 else None
+
+    costed = "shared cost" if "shared cost bid" in means else "cost"
     ours, theirs = root("provider ours"), root("provider squared")
     return ScheduleScores(
         name=name,
@@ -161,4 +199,10 @@ def _scores(name: str, site: str, month: str | None, reference: str, sums: Sched
         rmse_beside_reference=root("reference ours"),
         provider_periods=int(sums.get("provider ours", (0, 0))[1]),
         rmse_beside_provider=ours,
+        cost=per_mwh(costed, "bid"),
+        point_cost=per_mwh(costed, "point"),
+        provider_cost=per_mwh(costed, "provider"),
+        cost_periods=int(sums.get(f"{costed} bid", (0, 0))[1]),
+        cost_of_all_periods=per_mwh("cost", "bid"),
+        estimated_periods=int(sums.get("estimated", (0, 0))[0]),
     )

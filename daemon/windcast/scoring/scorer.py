@@ -76,7 +76,7 @@ class Scorer:
         )
 
     def add(self, block: ForecastBlock, rows: slice = slice(None)) -> None:
-        estimated = (block.estimated_share[rows] > 0)[:, None] & self._is_total
+        estimated = np.where(self._is_total, block.estimated_share[rows, None], block.group_estimated[rows]) > 0
         fields = {name: getattr(block, name)[rows] for name in Settled._fields if name != "estimated"}
         add_block(self.rules, self.totals, Settled(**fields, estimated=estimated))
 

@@ -24,7 +24,7 @@ QUANTILE_SUMS = 6
 ISSUED, ORIGIN, LAST, POINT, PROVIDER, UP, DOWN, WAITING_HEAD = range(8)
 
 FATES = ("scored", "estimated", "no_outcome", "untrusted", "no_origin", "late")
-"""What became of a pair. `estimated` is part of `scored`: a total whose outcome includes an estimate for a site."""
+"""What became of a pair. `estimated` is part of `scored`: a sum whose outcome includes an estimate for a site."""
 SCORED, ESTIMATED, NO_OUTCOME, UNTRUSTED, NO_ORIGIN, LATE = range(len(FATES))
 
 TIE = 1e-6

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windcast.config import Config
-from windcast.core.records import TOTAL
 from windcast.engine.forecasts import farm_series
 from windcast.scoring.groups import POWER, SHIFTS, Group, farm_groups
 from windcast.scoring.scores import Scores, scores_from
@@ -19,7 +18,7 @@ DIMENSIONS = ("site", "horizon", "level", "shift")
 
 
 class Row(NamedTuple):
-    """Scores and what they are of. None means pooled over that dimension; the total is never pooled with sites."""
+    """Scores and what they are of. None means pooled over that dimension; a sum is never pooled with sites."""
 
     signal: str
     site: str | None
@@ -63,7 +62,7 @@ class ScoreTable:
         spread = self.extremes[members, 1].max() - self.extremes[members, 0].min()
         outcome_range = 1.0 if group.scale is POWER or spread <= 0 else spread
         labels = product(
-            [series[row].site for row in members] if "site" in by else [TOTAL if group.total else None],
+            [series[row].site for row in members] if "site" in by else [group.sum_name],
             farm.horizons if "horizon" in by else [None],
             group.scale.levels if "level" in by else [None],
             SHIFTS if "shift" in by else [None],

@@ -18,9 +18,9 @@ from windcast.store.database import Database, ReadBytes
 
 _LEFT_OUT = ("origin", "day", "issued", "cause", "possible", "storm_loss", "storm_time")
 FORECAST_FIELDS = ("issued", *(name for name in Forecasts._fields if name not in _LEFT_OUT))
-OUTCOME_FIELDS = ("issued", "flags", "reported", "actual", "estimated_share")
+OUTCOME_FIELDS = ("issued", "flags", "reported", "actual", "estimated_share", "group_estimated", "possible")
 
-_IN_UNITS = ("actual", "point", "quantiles", "persistence", "provider")
+_IN_UNITS = ("actual", "point", "quantiles", "persistence", "provider", "possible")
 
 
 class _Layout(NamedTuple):

@@ -91,6 +91,8 @@ def history(farm: FarmReader, request: FarmRequest) -> Response:
 
 
 def scores(farm: FarmReader, request: FarmRequest) -> Response:
+    if "schedule" in request.query:
+        return _schedule_scores(farm, request)
     query, timezone = (
         Query(farm.config, request.query, ["site", "signal", "horizon", "period"]),
         farm.config.farm.timezone,
@@ -162,6 +164,18 @@ ROUTES: Mapping[str, Callable[[FarmReader, FarmRequest], Response]] = {
     f"/api/schedules{NAMED}": schedule,
     "/api/problems": problems,
 }
+
+
+def _schedule_scores(farm: FarmReader, request: FarmRequest) -> Response:
+    """Over all months, and then by month."""
+    query = Query(farm.config, request.query, ["schedule", "site"])
+    entries = {one.name: one for one in farm.config.schedules}
+    name = one_of("schedule", request.query["schedule"], entries)
+    sites = [query.choice("site", entries[name].sites)] if "site" in request.query else entries[name].sites
+    with farm.archive.journal() as journal:
+        scorer = journal.schedules.scorer()
+    found = [one for one in (*scorer.scores(), *scorer.scores(by_month=True)) if one.name == name and one.site in sites]
+    return _table(farm, query, *schedule_file.score_table(found))
 
 
 def _quantile_columns(farm: FarmReader) -> list[str]:

@@ -168,6 +168,9 @@ class _Farm:
         ):
             values = [getattr(one, field) for one in months]
             yield self._family(f"schedule_{field}_ratio", f"The month's {meaning}, over capacity.", values, names)
+        for field, offer in (("cost", "bid"), ("point_cost", "mean"), ("provider_cost", "provider's power")):
+            meaning = f"The month's imbalance cost of the {offer}, per MWh produced."
+            yield self._family(f"schedule_{field}", meaning, [getattr(one, field) for one in months], names)
         for field, label in (("coverage", "interval"), ("within", "band")):
             shares = [getattr(one, field) for one in months]
             labels = [name | {label: str(key)} for name, keys in zip(names, shares, strict=True) for key in keys]
