@@ -11,7 +11,7 @@ from typing import Any, Literal
 from windcast.config import Config
 from windcast.core.errors import InputError, WindcastError
 from windcast.store.checksums import checked_tables, checksum, follow_updates
-from windcast.store.schema import FORMAT, bring_up_to_date, missing_columns
+from windcast.store.schema import FORMAT, altered_columns, bring_up_to_date
 
 FILE_NAME = "journal.sqlite"
 
@@ -158,13 +158,13 @@ class Database:
     def _refuse_damaged_schema(self, found: int, config: Config) -> None:
         try:
             self.read("SELECT * FROM sqlite_master")
-            missing = missing_columns(self._connection, config) if found == FORMAT else []
+            altered = altered_columns(self._connection, config) if found == FORMAT else []
         except (UnicodeDecodeError, sqlite3.OperationalError) as error:
             if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) != sqlite3.SQLITE_ERROR:
                 raise
             raise DamagedJournalError(f"its schema cannot be read: {error}") from None
-        if missing:
-            raise DamagedJournalError(f"its schema has lost {missing[0]}")
+        if altered:
+            raise DamagedJournalError(f"its schema has changed at {altered[0]}")
 
     def _prepare(self, found: int, config: Config) -> None:
         if found > FORMAT:

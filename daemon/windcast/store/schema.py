@@ -102,16 +102,18 @@ def bring_up_to_date(connection: sqlite3.Connection, found: int, config: Config)
     connection.commit()
 
 
-def missing_columns(connection: sqlite3.Connection, config: Config) -> list[str]:
-    """Those of a new journal's tables and views that this one lacks, which only damage to its schema explains."""
+def altered_columns(connection: sqlite3.Connection, config: Config) -> list[str]:
+    """Where this journal's own tables and views differ from a new one's, which only damage explains."""
     with closing(sqlite3.connect(":memory:", isolation_level=None)) as new:
         bring_up_to_date(new, 0, config)
-        return sorted(_columns(new) - _columns(connection))
+        expected = _columns(new)
+    tables = {table for table, _ in expected}
+    return sorted(f"{table}.{column}" for table, column in expected ^ _columns(connection) if table in tables)
 
 
-def _columns(connection: sqlite3.Connection) -> set[str]:
-    query = "SELECT m.name || '.' || c.name FROM sqlite_master AS m, pragma_table_info(m.name) AS c"
-    return {name for (name,) in connection.execute(query)}
+def _columns(connection: sqlite3.Connection) -> set[tuple[str, str]]:
+    query = "SELECT m.name, c.name FROM sqlite_master AS m, pragma_table_info(m.name) AS c"
+    return set(connection.execute(query))
 
 
 def _run(connection: sqlite3.Connection, script: str) -> None:

@@ -22,7 +22,7 @@ Axis = Sequence[Mapping[str, str]]
 
 
 def farm_families(snapshot: FarmSnapshot) -> Iterator[Metric]:
-    farm = _Farm(snapshot)
+    farm = _FarmMetrics(snapshot)
     return itertools.chain(
         farm.forecasts(), farm.scores(), farm.losses(), farm.market(), farm.model(), farm.data(), farm.service()
     )
@@ -40,7 +40,7 @@ def _axis(label: str, values: Iterable[object]) -> Axis:
     return [{label: str(value)} for value in values]
 
 
-class _Farm:
+class _FarmMetrics:
     def __init__(self, snapshot: FarmSnapshot) -> None:
         self._snapshot = snapshot
         self._rows = np.flatnonzero(snapshot.latest.issued if snapshot.latest else [])

@@ -144,6 +144,7 @@ def test_the_stand_in_continues_the_models_far_forecast_in_a_new_unit(tmp_path):
     assert abs(bid.point[-1] - 6 * 0.3) > 0.3  # That is where it would be without.
 
 
+@pytest.mark.system
 def test_a_backtest_revises_as_the_daemon_does_and_knows_nothing_from_after_the_cutoff(tmp_path):
     farm = write_farm(tmp_path, 14, 2, step="1h", extra='[[schedules]]\nname = "day_ahead"\ngate = "11:00"\n')
     runs = {"early": [(GATE - 1800, GATE - 1700, 12)], "none": [(GATE - 1800, GATE - 5, 12)]}

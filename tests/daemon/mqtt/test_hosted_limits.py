@@ -8,8 +8,8 @@ from tests.support.broker import Mosquitto, Peer, wait_until
 from tests.support.front import Front
 from tests.support.links import FORECAST, TELEMETRY, configured, deliver, failures, linked, until
 from windcast.inputs.messages import Decoder
-from windcast.mqtt.outbox import ReplayMessage
-from windcast.replay.messages import ReplayMessage as Recorded
+from windcast.mqtt.outbox import Outgoing
+from windcast.replay.messages import ReplayMessage
 from windcast.replay.sender import Sender
 
 pytestmark = pytest.mark.system
@@ -64,9 +64,9 @@ def test_a_link_that_confirms_nothing_is_replaced_long_before_the_keepalive(brok
     with Front(broker.port) as front, linked(configured(front.port, client_id="farm", keepalive=600)) as link:
         assert deliver(link, (FORECAST, b"1")) == [True]
         first, front.dead_connections = link.online, front.connections
-        link.send(first, [ReplayMessage(FORECAST, b"2", True, "lost")])
+        link.send(first, [Outgoing(FORECAST, b"2", True, "lost")])
         until(link, lambda: link.online not in (None, first))
-        link.send(first, [ReplayMessage(FORECAST, b"3", True, "for the old connection")])
+        link.send(first, [Outgoing(FORECAST, b"3", True, "for the old connection")])
         assert deliver(link, (FORECAST, b"4")) == [True]
     assert "has stopped confirming" in caplog.text
 
@@ -77,7 +77,7 @@ def test_replay_works_under_a_policy_that_lists_ids_and_denies_reading(broker, m
     with Front(broker.port, denied=b"status") as front, Peer(broker.port, TELEMETRY) as peer:
         with Sender(configured(front.port, client_id="farm", max_rate=max_rate), notes.append) as sender:
             for number in NUMBERS:
-                sender.send(Recorded(time.time(), 0, TELEMETRY, number))
+                sender.send(ReplayMessage(time.time(), 0, TELEMETRY, number))
             sender.finish()
         wait_until(lambda: {payload for _, payload in peer.messages} == set(NUMBERS))
     assert any("max_rate" in note for note in notes) == (max_rate is None)

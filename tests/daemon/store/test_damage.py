@@ -78,6 +78,7 @@ def test_the_daemon_says_so_and_keeps_the_bid_that_the_broker_confirmed(sound, t
     assert rig.status.recoveries == {"damaged_row": 1}
 
 
+@pytest.mark.system
 def test_damage_that_comes_while_the_daemon_runs_is_found(sound, tmp_path):
     shutil.copytree(sound[0], tmp_path, dirs_exist_ok=True)
     with Rig(config_in(tmp_path), GATE + 60, Wire()) as rig:
