@@ -36,6 +36,9 @@ def backtest(
     losses: Annotated[
         Path | None, typer.Option(metavar="OUT.csv", help="Write the lost energy, by day, site and state.")
     ] = None,
+    schedule_folder: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write each daily schedule as a file, as `folder` does live.")
+    ] = None,
 ) -> None:
     """Forecast from files, step by step as the daemon would, and score the result beside persistence."""
     from rich.console import Console
@@ -80,6 +83,7 @@ def backtest(
             schedules=schedules,
             schedule_scores=schedule_scores,
             losses=losses,
+            schedule_folder=schedule_folder,
             on_progress=lambda share: bar.update(task, description="Forecasting", completed=share, total=1),
         )
     for note in result.notes:

@@ -27,7 +27,7 @@ def check(
     from windcast.config import load_config
     from windcast.mqtt.embedded import embedded_broker
     from windcast.service.broker_checks import check_broker
-    from windcast.service.checks import Finding, check_http, check_state
+    from windcast.service.checks import Finding, check_folders, check_http, check_state
     from windcast.service.listening import listen_in
     from windcast.store.folder import in_use
     from windcast.weather.checks import check_weather
@@ -41,6 +41,7 @@ def check(
         _show("state", [Finding("note", "a daemon is using the folder; a second one would be refused")])
     else:
         failures += _show("http", check_http(config))
+    failures += _show("folder", check_folders(config))
     failures += _show("weather", check_weather(config))
     with ExitStack() as stack:
         if config.mqtt.embedded and not running:

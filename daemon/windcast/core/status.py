@@ -16,7 +16,7 @@ class RejectedMessage(NamedTuple):
     excerpt: str
 
 
-SCHEDULE_FAULTS = ("missing", "unconfirmed", "late", "stand_in", "no_weather", "plan")
+SCHEDULE_FAULTS = ("missing", "unconfirmed", "late", "stand_in", "no_weather", "plan", "folder")
 
 
 class ScheduleState(NamedTuple):

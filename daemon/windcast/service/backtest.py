@@ -22,6 +22,7 @@ from windcast.reports.forecast_file import ForecastWriter
 from windcast.reports.loss_file import loss_rows
 from windcast.reports.report import InputFiles, Report
 from windcast.reports.schedule_file import ScheduleWriter, score_rows
+from windcast.reports.schedule_folder import day_writer
 from windcast.reports.score_file import encode_scores
 from windcast.scoring.ledger import Ledger, Settled
 from windcast.scoring.losses import LossHistory
@@ -64,11 +65,13 @@ def run_backtest(
     schedules: Path | None = None,
     schedule_scores: Path | None = None,
     losses: Path | None = None,
+    schedule_folder: Path | None = None,
     on_progress: Callable[[float], None] = lambda share_done: None,
 ) -> Backtest:
-    """Start cold, forecast from every step, and write the files that are named. The state folder is not touched."""
+    """Start cold, forecast from every step, and write the files that are named. The daemon's folders stay untouched."""
     if (schedules or schedule_scores) and not config.schedules:
         raise InputError("the config has no [[schedules]] to write")
+    write_day = day_writer(schedule_folder, config) if schedule_folder else None
     whole_files = [path for path in (scores, report, schedules, schedule_scores, losses) if path]
     refuse_overwriting(filter(None, (forecasts, *whole_files)), [*telemetry, *weather, *plans])
     with ExitStack() as stack:
@@ -89,6 +92,8 @@ def run_backtest(
             for schedule, _ in settled:
                 if schedule_writer:
                     schedule_writer.settle(schedule)
+                if write_day and schedule.frozen:
+                    write_day(schedule)
                 if reporter and (score_from is None or schedule.start >= score_from):
                     reporter.add_schedule(schedule)
 
@@ -137,6 +142,8 @@ def run_backtest(
             *plant_log.notes(),
             *([] if table.groups else [_why_unscored(score_from, last)]),
         ]
+        if not schedule_folder and any(entry.folder for entry in config.schedules):
+            notes.append("only the daemon writes to a schedule's `folder`; for such files, give --schedule-folder DIR")
         if schedule_scores:
             write[schedule_scores](as_csv(score_rows(of_schedules)))
         if scores:

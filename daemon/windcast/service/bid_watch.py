@@ -1,8 +1,8 @@
-"""Holds the daily schedules against their gates, their confirmations and the plans."""
+"""Holds the daily schedules against their gates, their confirmations, their folders and the plans."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from windcast.config import Config
 from windcast.core.deadlines import Deadlines
@@ -12,6 +12,7 @@ from windcast.health.schedules import schedule_fault
 from windcast.market.calendar import Gate, MarketCalendar
 from windcast.market.plan_terms import unreflected_plans
 from windcast.market.schedule import Schedule
+from windcast.service.folder_publisher import FolderPublisher
 from windcast.service.schedule_recorder import ScheduleRecorder
 from windcast.store.journal import Journal
 
@@ -27,9 +28,10 @@ class BidWatch:
         self._compared: tuple[int, int] | None = None
         self._unreflected: list[tuple[Schedule, list[str]]] = []
 
-    def review(self, now: float) -> list[Symptom]:
+    def review(self, now: float, folders: Sequence[FolderPublisher]) -> list[Symptom]:
         """Renew the schedules' states in the status. `now` is by the farm's clock."""
-        states, symptoms = {}, []
+        of_folders = {folder.name: folder.symptoms() for folder in folders}
+        states, symptoms = {}, [symptom for found in of_folders.values() for symptom in found]
         for entry, calendar in self._daily if math.isfinite(now) else ():
             sites: dict[tuple[Gate, str], list[str]] = defaultdict(list)
             plans: dict[Gate, set[str]] = defaultdict(set)
@@ -43,6 +45,7 @@ class BidWatch:
                 for key in found:
                     sites[key].append(site)
                 faults = tuple(dict.fromkeys(fault for _, fault in found))
+                faults += ("folder",) if of_folders.get(entry.name) else ()
                 states[entry.name, site] = ScheduleState(self._schedules.confirmed(entry.name, site), faults)
             symptoms += [schedule_fault(entry.name, names, *key, sorted(plans[key[0]])) for key, names in sites.items()]
         self._status.schedules = states

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 from windcast.config import Config
 from windcast.core.times import iso_time
 from windcast.mqtt.embedded import bind_address
+from windcast.reports import schedule_folder
 from windcast.store import damage
 from windcast.store.database import FILE_NAME, Database
 from windcast.store.folder import explained, probe, refuse_newer
@@ -71,6 +72,18 @@ def _check_snapshots(folder: Path) -> Iterator[Finding]:
             continue  # The daemon has just replaced it.
         except (ValueError, OSError) as error:
             yield Finding("note", f"{snapshots.path(position).name} is damaged ({error}); the daemon does without it")
+
+
+def check_folders(config: Config) -> Iterator[Finding]:
+    """Of the schedules. One that is missing is not made here, where it could get another owner than the daemon."""
+    for folder in dict.fromkeys(entry.folder.absolute() for entry in config.schedules if entry.folder):
+        try:
+            existing = next(path for path in (folder, *folder.parents) if path.exists())
+            schedule_folder.prepare(existing)
+        except OSError as error:
+            yield Finding("FAIL", f"cannot write to {folder}: {error.strerror}; mend that, or change `folder`")
+        else:
+            yield Finding("ok", f"{folder} {'can be written' if existing == folder else 'will be made'}")
 
 
 def check_http(config: Config) -> Iterator[Finding]:

@@ -21,6 +21,7 @@ from windcast.mqtt.publisher import ProblemPublisher, Publisher
 from windcast.service.bid_watch import BidWatch
 from windcast.service.clock_check import ClockCheck
 from windcast.service.commit_batcher import CommitBatcher
+from windcast.service.folder_publisher import FolderPublisher
 from windcast.service.housekeeping import Housekeeping
 from windcast.service.ingest import Ingest
 from windcast.service.recorder import OnIssue, Recorder
@@ -63,6 +64,7 @@ class Loop:
         self._batch: list[Message] = []
         """Messages that have been taken, and wait for the commit."""
         self._batcher, self._problems = CommitBatcher(), ProblemPublisher(config, link)
+        self._folders: list[FolderPublisher] = []
         self._survey_at = self._recover_at = 0.0
         self._connects = self._sessions_lost = 0
         self._diagnosed: int | None = None
@@ -83,6 +85,8 @@ class Loop:
         """What was not committed is undone, and its messages wait for the next loop."""
         self._link.inbox.put_back(self._batch)
         self._batch = []
+        for folder in self._folders:
+            folder.close()
         self.recovery.close()
         self.journal.close()
 
@@ -113,6 +117,8 @@ class Loop:
 
         # Publish.
         status.published += self._publisher.send(with_forecasts=not self._disk_fault)
+        for folder in self._folders:
+            folder.send()
         self._problems.send(status.problems)
         self._show(surveyed)
         return self.tidy() or busy or bool(link.inbox and self.may_take)
@@ -152,7 +158,8 @@ class Loop:
         """Commit, and only then acknowledge the messages and tell those who look on."""
         self._ingest.store()
         self._watch.store()
-        self._publisher.store_progress()
+        for publisher in (self._publisher, *self._folders):
+            publisher.store_progress()
         self.journal.commit()
         batch, self._batch = self._batch, []
         self._batcher.committed()
@@ -180,7 +187,7 @@ class Loop:
 
     def review(self, now: Now, listening: bool) -> None:
         """Renew the list of problems."""
-        symptoms = self._bid_watch.review(self._clock().wall if self._is_live else self._ingest.time)
+        symptoms = self._bid_watch.review(self._clock().wall if self._is_live else self._ingest.time, self._folders)
         symptoms += self._watch.of_storage(now.wall, self._disk_fault)
         symptoms += self._watch.of_failures(self.recovery.failure)
         symptoms += [Symptom(*trouble) for trouble in self._link.troubles()]
@@ -227,6 +234,7 @@ class Loop:
             if not self._publisher.owed:
                 break
             link.poll(0.01)
+        self.flush_folders(patience)
         link.close(patience)
         # No broker sends a message of QoS 0 again, and some send the others only behind newer ones.
         while link.inbox and self.may_take:
@@ -235,6 +243,14 @@ class Loop:
         self.save()
         self.recovery.keep_outlook(at_once=True)
         self.commit()
+
+    def flush_folders(self, patience: float) -> None:
+        """Write what the schedules' folders are owed, and wait about that long for each."""
+        for folder in self._folders:
+            folder.collect(patience / 2)
+            self.commit()
+            folder.send()
+            folder.collect(patience / 2)
 
     @property
     def may_take(self) -> bool:
@@ -254,10 +270,13 @@ class Loop:
         self._recorder = Recorder(config, journal, self._watch, self._monitor, self._on_issue)
         self._bid_watch = BidWatch(config, journal, self._recorder.schedules, status)
         self._publisher = Publisher(config, journal, self._link)
+        self._folders = [FolderPublisher(config, one, journal, self._clock) for one in config.schedules if one.folder]
         journal.commit()
 
     def _reload(self) -> None:
         """The journal has changed under the memory. A short replay is over before the stand-in is needed."""
+        for folder in self._folders:
+            folder.close()
         self.recovery.close()
         self._load()
         self.recovery.reissues = True
@@ -301,6 +320,8 @@ class Loop:
         for schedule in self._publisher.collect():
             schedules.confirm(schedule, now)
         schedules.close_gates(now)
+        for folder in self._folders:
+            folder.collect()
 
     def _survey(self, now: Now) -> None:
         """What needs doing only about once a second."""

@@ -12,10 +12,13 @@ _MOST_UNANSWERED = 200
 class OwedSchedules:
     """Send what `due` returns, and `answer` for each. Call `start_over` whenever the destination may have lost some."""
 
-    def __init__(self, journal: Journal, destination: str, wants: Callable[[Schedule], bool] = lambda _: True) -> None:
+    def __init__(
+        self, journal: Journal, destination: str, wants: Callable[[Schedule], bool] = lambda _: True, *, first: int = 1
+    ) -> None:
+        """A destination that is new is owed those from the id `first` on."""
         self._stored, self._database, self._wants = journal.schedules, journal.database, wants
         self._key = "published_schedules" if destination == BROKER else f"published_schedules {destination}"
-        self._done: int = self._database.get(self._key, 0)
+        self._done: int = self._database.get(self._key, first - 1)
         """Every schedule up to this id has had its answer."""
         self._loaded = self._done
         self._again: dict[int, Schedule] = {}
