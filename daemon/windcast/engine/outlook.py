@@ -60,13 +60,21 @@ class FarOutlook(NamedTuple):
     """(lead,): whether weather guided it."""
 
     def curve(self, config: Config, site: str) -> Curve | None:
-        if site not in self.sites:
+        """A group that is new since then is the sum of its sites."""
+        members = next((group.sites for group in config.groups if group.name == site), (site,))
+        if site in self.sites:
+            point = self.point[self.sites.index(site)]
+        elif set(members) <= set(self.sites):
+            capacities = {one.name: one.capacity or 0.0 for one in config.sites}
+            parts = self.point[[self.sites.index(name) for name in members]]
+            point = np.average(parts, 0, [capacities[name] for name in members])
+        else:
             return None
         offsets = self.offsets[self.spread_sites.index(site) if site in self.spread_sites else -1]
         if self.levels != list(config.farm.quantiles):
             offsets = np.array([np.interp(config.farm.quantiles, self.levels, row) for row in offsets])
         times = self.origin + config.farm.step * np.arange(1.0, len(offsets) + 1)
-        return Curve(self.origin, times, self.point[self.sites.index(site)], offsets)
+        return Curve(self.origin, times, point, offsets)
 
 
 def outlook_of(config: Config, origin: int, prospect: Periods) -> FarOutlook:

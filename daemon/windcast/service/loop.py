@@ -158,8 +158,9 @@ class Loop:
         """Commit, and only then acknowledge the messages and tell those who look on."""
         self._ingest.store()
         self._watch.store()
-        for publisher in (self._publisher, *self._folders):
-            publisher.store_progress()
+        self._publisher.store_progress()
+        for folder in self._folders:
+            folder.store_progress()
         self.journal.commit()
         batch, self._batch = self._batch, []
         self._batcher.committed()
