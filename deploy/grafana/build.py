@@ -147,6 +147,11 @@ def schedules():
     yield graph(
         "Within the bands this month", {"{{band}}": f"windcast_schedule_within_ratio{{{chosen}}}"}, "percentunit"
     )
+    costs = {"bid": "cost", "mean": "point_cost", "provider": "provider_cost"}
+    costs = {legend: f"windcast_schedule_{name}{{{chosen}}}" for legend, name in costs.items()}
+    yield graph("Cost of imbalance this month, per MWh", costs, about="Empty unless the schedule has costs.")
+    faults = f'windcast_schedule_fault{{{chosen}}} or on () label_replace(vector(0), "fault", "none", "", "")'
+    yield graph("Faults of a daily schedule", {"{{fault}}": faults})
     yield graph("Planned outages and limits", {"{{state}}": f"windcast_plans{{{FARM}}}"})
 
 

@@ -82,6 +82,8 @@ def test_every_dashboard_query_returns_data(ask, path):
         series = ask("query", query=Template(target["expr"]).substitute(chosen))["result"]
         if "provider" in target["expr"]:  # The simulated weather has no forecast of power.
             return series == []
+        if "cost{" in target["expr"] and not series:  # The demo need not have costs. The names are checked elsewhere.
+            return True
         in_legend = set(re.findall(r"{{(\w+)}}", target["legendFormat"]))
         return any(math.isfinite(float(one["value"][1])) and in_legend <= one["metric"].keys() for one in series)
 

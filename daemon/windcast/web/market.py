@@ -18,7 +18,7 @@ _COLOURS = ("schedule", "other-schedule")
 
 
 class Stairs(NamedTuple):
-    """One schedule's mean power, over the periods of all its issues that are shown."""
+    """One schedule's bid, or else its mean power, over the periods of all its issues that are shown."""
 
     name: str
     colour: str
@@ -39,13 +39,14 @@ class Stairs(NamedTuple):
 
 
 def latest_schedules(farm: FarmReader, series: Series) -> list[Schedule]:
-    return [one for one in farm.snapshot.schedules if (one.site, "power") == series[:2]]
+    """The site's, whether of power or of possible power."""
+    return [one for one in farm.snapshot.schedules if one.site == series.site and series.capacity]
 
 
 def stairs_of(farm: FarmReader, series: Series, start: int, end: int) -> Iterator[Stairs]:
     """Of a daily schedule every day's, and of a rolling one the latest."""
     for number, latest in enumerate(latest_schedules(farm, series)):
-        if latest.unit != series.unit:
+        if (latest.signal, latest.unit) != (series.signal, series.unit):
             continue
 
         def read(journal: Journal, name: str = latest.name) -> list[Schedule]:
@@ -53,9 +54,14 @@ def stairs_of(farm: FarmReader, series: Series, start: int, end: int) -> Iterato
 
         stored = farm.archive.recall(("schedules", latest.name, series.site, start, end), read) if latest.frozen else []
         days = [one for one in stored if one.frozen and one.unit == latest.unit and one.end <= latest.start]
-        starts, ends, point = np.hstack([(one.edges[:-1], one.edges[1:], one.point) for one in (*days, latest)])
+        starts, ends, point = np.hstack([(one.edges[:-1], one.edges[1:], _offer(one)) for one in (*days, latest)])
         if (shown := (ends > start) & (starts < end)).any():
-            yield Stairs(latest.name, _COLOURS[number % len(_COLOURS)], starts[shown], ends[shown], point[shown])
+            name = latest.name if latest.bid is None else f"{latest.name}, as bid"
+            yield Stairs(name, _COLOURS[number % len(_COLOURS)], starts[shown], ends[shown], point[shown])
+
+
+def _offer(schedule: Schedule) -> Floats:
+    return schedule.point if schedule.bid is None else schedule.bid
 
 
 def plans_between(farm: FarmReader, start: int, end: float) -> list[Plan]:

@@ -101,6 +101,8 @@ class ScheduleView:
 
     def _other_lines(self) -> Iterator[tuple[str, str, Floats]]:
         schedule = self.schedule
+        if schedule.bid is not None:
+            yield "schedule", f"bid, {schedule.unit}", schedule.bid
         if np.isfinite(schedule.provider).any():
             yield "provider", "provider", schedule.provider
         if not all(math.isclose(ceiling, schedule.capacity, rel_tol=1e-5) for ceiling in schedule.ceiling):
@@ -119,15 +121,18 @@ class ScheduleView:
         def spelled(values: Floats) -> list[str]:
             return [self.amount(value) for value in values.tolist()]
 
+        others = [PeriodColumn(title, spelled(values)) for _, title, values in self._other_lines()]
+        if schedule.bid is not None:
+            yield others.pop(0)._replace(essential=True)
         yield PeriodColumn(f"mean, {schedule.unit}", spelled(schedule.point), essential=True)
         if interval := self.interval:
             bounds = (spelled(schedule.quantiles[:, side]) for side in (interval.lower, interval.upper))
             cells = [" – ".join(pair) for pair in zip(*bounds, strict=True)]
             yield PeriodColumn(f"{interval.name}% interval", cells, essential=True)
-        yield PeriodColumn(f"{schedule.unit}h", spelled(schedule.energies))
+        yield PeriodColumn(f"mean, {schedule.unit}h", spelled(schedule.energies))
         if schedule.stop_chance is not None and (schedule.stop_chance >= _SHOWN_STOP_CHANCE).any():
             yield PeriodColumn("stop", [spell_percent(chance) for chance in schedule.stop_chance.tolist()])
-        yield from (PeriodColumn(title, spelled(values)) for _, title, values in self._other_lines())
+        yield from others
 
 
 def _delivery(farm: FarmReader, schedule: Schedule) -> BidDelivery | None:

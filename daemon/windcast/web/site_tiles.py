@@ -69,7 +69,8 @@ def _tiles(snapshot: FarmSnapshot, measured: Floats, column: int) -> Iterator[Si
             + ["planned limit"] * (site in planned)
             + [f"was {kind}" if kind in STATES and kind != state else kind for kind in kinds[site]]
         )
-        words += [_FLAG_WORDS.get(flag, flag) for bit, flag in enumerate(FLAGS) if bits >> bit & 1]
+        if state == "running":  # Any other state explains an odd reading.
+            words += [_FLAG_WORDS.get(flag, flag) for bit, flag in enumerate(FLAGS) if bits >> bit & 1]
         if status != "ok" and site not in silent:
             words.append(STATUS_WORDS[status])
         is_bad = site in silent or status == "stale" or state in STANDING

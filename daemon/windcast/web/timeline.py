@@ -77,7 +77,7 @@ class TimelineChart:
             yield "plan wide", "planned outage or limit"
         yield from ((f"state-{state} wide", state) for state in self._states.shares)
         if self._stop_chances:
-            yield "stop-chance dashed", "chance of a stop, as a share of the height"
+            yield "stop-chance dashed", "capacity expected to stand still"
 
     def svg(self) -> Markup:
         lines = self._lines()

@@ -142,11 +142,12 @@ def test_a_bid_that_loses_to_the_provider_leads_in_red_on_the_same_periods(open_
     def provider_on_five_days(day, schedule):
         if day >= 5:
             return schedule._replace(actual=schedule.point - 600)
-        return schedule._replace(provider=schedule.actual + 160)
+        return schedule._replace(provider=schedule.actual + 160, bid=schedule.point, costs=[30, 10])
 
     with open_page(bid_report(tmp_path, 20, provider_on_five_days), width=390, height=800) as page:
-        assert page.inner_text("#bids .worse") == "-25.0%"
-        assert page.locator("#bids .worse").bounding_box()["y"] < 400
+        assert page.locator("#bids .worse").all_inner_texts() == ["-25.0%", "7.50 per MWh"]
+        assert "would have cost 6.00, and the mean 7.50, on the same 120 periods" in page.inner_text(".cost")
+        assert page.locator("#bids .worse").first.bounding_box()["y"] < 400
         assert "10.00% against 8.00%, on the same 120 periods. Over all 480" in page.inner_text("#bids")
         assert page.inner_text(".secondary b").startswith("+")
         assert page.locator("#headline .better, #cautions").count() == 0

@@ -8,14 +8,17 @@ from functools import partial
 import numpy as np
 import pytest
 
-from tests.support.market import DAY_AHEAD, INTRADAY, Drive, at, market_config, plan
+from tests.support.forecasts import forecasts_of
+from tests.support.market import DAY_AHEAD, INTRADAY, at, market_config, plan
 from tests.support.monitors import named_config, random_forecasts, readouts, restored, store, store_market, watched
 from tests.support.plant_days import plant_steps, store_plant
+from windcast.config import Config
 from windcast.config.http import HttpConfig
 from windcast.core.records import Delivery, Problem, Step
 from windcast.core.signals import COLUMN
 from windcast.core.status import RejectedMessage, ScheduleState
 from windcast.engine.forecasts import Issue
+from windcast.market.schedule import Schedule
 from windcast.simulation import simulated_config
 from windcast.store.journal import Journal
 from windcast.web import serve_http
@@ -236,7 +239,7 @@ def test_contrast_meets_wcag_aa(chromium, open_page, market, dark):
 
 def test_after_a_restart_steps_that_wait_for_a_site_are_drawn_and_values_are_not_clipped(open_page, tmp_path):
     config = store(market_config(), tmp_path, [])
-    drive, start = Drive(config), at("2024-03-01T00:00")
+    start = at("2024-03-01T00:00")
     with closing(Journal(config)) as journal:
         for number in range(9):
             power = np.array([1080, -12] if number < 3 else [1000 + number, np.nan])
@@ -244,7 +247,8 @@ def test_after_a_restart_steps_that_wait_for_a_site_are_drawn_and_values_are_not
             values[:, COLUMN["power"]], values[:, COLUMN["partial"]] = power, 0 * power
             step = Step(start + 600 * number, values)
             journal.history.add(Delivery(step.start + 600, [step]))
-            forecasts = drive.wind.advance(step)
+            actual = np.tile([*power.clip(0, 1000), np.nansum(power.clip(0, 1000))], 2)
+            forecasts = forecasts_of(config, step.start, actual=actual, issued=np.arange(6) < 3)
             journal.issued.add(Issue(forecasts, time.time()))
             if number < 3:
                 journal.issued.add_outcome(forecasts)
@@ -309,3 +313,45 @@ def test_stops_and_a_coming_storm_reach_the_banner_the_tiles_the_chart_and_the_r
         page.locator(".ranking tbody tr").nth(11).wait_for()
         page.locator(".ranking").get_by_role("link", name="T3").click()
         page.locator("#losses .causes", has_text="4,800 kWh lost, 1.2%").wait_for()
+
+
+def test_a_group_has_its_own_page_with_its_sites_plans_losses_bid_and_costs(chromium, open_page, tmp_path):
+    entry = DAY_AHEAD | {"period": "1h", "sites": ["total", "north"], "costs": {"short": 30, "long": 10}}
+    keys = market_config(step="1h").model_dump(exclude_unset=True)
+    config = Config.model_validate(keys | {"groups": [{"name": "north", "sites": ["A"]}], "schedules": [entry]})
+    start = at("2024-03-01T00:00")
+    config = store_plant(config, tmp_path, plant_steps(config, start, 36, [("B", "stopped", range(30, 36), 0)]))
+    flat = np.ones(24)
+    with closing(Journal(config)) as journal:
+        scorer = journal.schedules.scorer()
+        for day in (0, 2):
+            bid = Schedule(
+                *("day_ahead", "north", "kW", 1000.0, 3, start + 33 * 3600, start + 34 * 3600, False, True, "ok", "ok"),
+                *(0, 0.0, [], [], 500.0, list(config.farm.quantiles), start + 3600 * (24 * day + np.arange(25))),
+                *(900 * flat, np.full((24, 7), 900.0), 1000 * flat, 1000 * flat, 800 * flat, np.ones(7)),
+                costs=[30, 10],
+                bid=700 * flat,
+            )
+            if day:
+                journal.schedules.add(bid)
+            else:
+                journal.schedules.store_month(key := scorer.add(bid), scorer.months[key])
+        journal.commit()
+    monitor, status = restored(config)
+    status.problems = (Problem("stopped", "B", start, "B stands."),)
+    with serve_http(ANY_PORT, [monitor]) as url, open_page(url, width=360) as page:
+        assert "B is stopped" in page.inner_text("#verdict")
+        page.get_by_role("link", name="north").click()
+        page.locator("#series h2", has_text="north").wait_for()
+        assert page.inner_text("#verdict h2") == "This forecast is sound"
+        assert page.locator(".ranking tbody a").all_inner_texts() == ["A"]
+        assert page.locator(".periods tr").nth(1).locator("td").all_inner_texts()[:3] == [
+            "Sun 00:00 – 01:00",
+            "700",
+            "900",
+        ]
+        # 0.1 MWh long at 10, against 0.2 and 0.1 MWh short at 30, for each 0.8 MWh.
+        assert page.inner_text(".cost .better") == "1.25 per MWh"
+        assert "would have cost 7.50, and the mean 3.75, on the same 24 periods" in page.inner_text(".cost")
+        assert page.locator("html").evaluate("html => html.scrollWidth") == 360
+        assert chromium.poor_contrast(page) == []

@@ -14,8 +14,17 @@ pytestmark = pytest.mark.system
 
 STEPS = 320  # more than a snapshot's worth, and into the third day
 SCHEDULE = '[[schedules]]\nname = "day_ahead"\ngate = "11:00"\n'
-SCORES = r"^windcast_(?:error|skill|interval|scored|unscored|matured|provider|schedule|forecast\{|forecast_quantile).*$"
-ROUTES = ("/api/forecasts", "/api/history?site=T1", "/api/scores", "/api/schedules/day_ahead", "/api/problems")
+SCORES = (
+    r"^windcast_(?:error|skill|lost|interval|scored|unscored|matured|provider|schedule|forecast\{|forecast_quantile).*$"
+)
+ROUTES = (
+    "/api/forecasts",
+    "/api/history?site=T1",
+    "/api/scores",
+    "/api/schedules/day_ahead",
+    "/api/problems",
+    "/api/losses",
+)
 
 
 def shown(daemon):

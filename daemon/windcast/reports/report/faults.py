@@ -58,6 +58,7 @@ class FaultLog:
         ]
         """By signal, each site's series that a fault of that signal shows in."""
         self._capacities = np.array([site.capacity or np.nan for site in config.sites])
+        self._meters = [number for number, site in enumerate(config.sites) if site.meter]
         self._first = self._end = 0
         self._previous = np.full((len(_SIGNALS), len(config.sites)), np.nan)
         self._was_out, self._has_produced = np.zeros((2, len(config.sites)), np.bool_)
@@ -80,6 +81,8 @@ class FaultLog:
         is_step = (block.origin[places] == edges[:-1])[:, None]
         self._end = int(edges[-1])
         out = block.out[:, self._rows[0]] & self._is_target[0]
+        if self._meters:
+            out &= out[:, self._meters]  # While the meter counts, only a group leaves a site out.
         out, self._was_out = np.vstack([out, self._was_out])[places], out[-1]
 
         for number, signal in enumerate(_SIGNALS):

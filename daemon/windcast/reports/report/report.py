@@ -85,7 +85,9 @@ class Report:
         environment.filters.update(lead=self._lead, local=self._local, power=self._power)
         environment.tests["finite"] = math.isfinite
         # The total leads: it is what a farm sells.
-        groups = sorted(table.groups, key=lambda group: (_SIGNAL_ORDER.index(group.signal), not group.total))
+        groups = sorted(
+            table.groups, key=lambda group: (_SIGNAL_ORDER.index(group.signal), not group.total, not group.sum_name)
+        )
         groups = [group for group in groups if not self._repeats_a_site(group)]
         rows = table.rows(("horizon",), groups[0]) if groups else []
         faults, idle = self._faults.finish(), self._faults.idle_sites()
@@ -180,6 +182,9 @@ class Report:
         return {
             "group": group,
             "capacity": self._series[group.rows[0]].capacity,
+            "in_service": (self._faults.share_in_service() or 1.0)
+            if group.total or len(self._config.sites) == 1
+            else 1.0,
             "without_idle": [row for row in table.rows(("horizon",), working) if row.horizon in self._excerpt.horizons]
             if has_idle
             else [],

@@ -60,6 +60,8 @@ class ScheduleDays:
         plot = Plot(across, number_axis(0, latest.capacity, latest.unit), 1100, 220)
         draw_fan(plot, Fan(times, point, table[:, 4:], latest.levels))
         plot.line(times, provider, "provider")
+        bids = [np.append(one.point * math.nan if one.bid is None else one.bid, math.nan) for one in issues]
+        plot.line(times, np.concatenate(bids), "second")
         plot.line(times, actual, "actual")
         label = f"{latest.name} for {latest.site}, against what was measured"
         return ScheduleChart(latest, plot.svg(label), bool(np.isfinite(provider).any()))
