@@ -1,6 +1,6 @@
-"""Bids on real farms: groups and costs, possible power under stops, and what groups add to a step.
+"""Bids on real farms: groups and costs, possible power under stops, a cold start, and what groups add to a step.
 
-    python -m tests.benchmarks.bids CASES [portfolio] [possible] [groups]
+    python -m tests.benchmarks.bids CASES [portfolio] [possible] [history] [groups]
 
 Prints the figures of docs/benchmarks.md. The stops are simulated, and laid over kelmarsh_plant's readings.
 """
@@ -21,6 +21,7 @@ import numpy as np
 from tests.benchmarks.schedules import read_rows, seconds
 from windcast.config import Config, load_config
 from windcast.core.records import Delivery
+from windcast.core.times import DAY
 from windcast.model.farm_model import FarmModel
 from windcast.service.backtest import run_backtest
 from windcast.service.history import History
@@ -92,14 +93,33 @@ def possible(cases, scratch, windiest=0.1):
             yield text, title != "all days" or abs(added) <= 0.05
 
 
+def history(cases, scratch, spans=((0, 14), (14, 30), (30, 60), (60, 90), (90, 150))):
+    """A cold start at the first scored day, beside a model that has learned all before it."""
+    folder, runs = cases / "kelmarsh_plant", []
+    config, first = extended(folder, schedules=[DAY_AHEAD]), seconds(scored_from(folder))
+    rows = list(read_rows(folder / "telemetry.csv.gz"))
+    for start in (0, first):
+        with (telemetry := scratch / "telemetry.csv").open("w", newline="") as file:
+            writer = csv.DictWriter(file, list(rows[0]))
+            writer.writeheader()
+            writer.writerows(row for row in rows if start <= seconds(row["time"]) < first + spans[-1][1] * DAY)
+        run_backtest(config, [telemetry], [folder / "weather.csv.gz"], schedules=(out := scratch / "schedules.csv"))
+        scored = (row for row in read_rows(out) if row["actual"])
+        runs.append({seconds(row["start"]): float(row["point"]) - float(row["actual"]) for row in scored})
+    for low, high in spans:
+        times = [one for one in runs[0].keys() & runs[1].keys() if low <= (one - first) / DAY < high]
+        warm, cold = (np.sqrt(np.mean([run[one] ** 2 for one in times])) for run in runs)
+        yield f"days {low} to {high}: the RMSE is {cold / warm - 1:+.0%} beside the trained model's", True
+
+
 def groups(cases, scratch, warm=300, timed=400):
     """The two farms take turns, so that other work on the machine slows both alike."""
     folder = cases / "sdwpf"
     plain = load_config(folder / "farm.toml")
     parts = np.array_split(plain.site_names, 10)
     grouped = extended(folder, groups=[{"name": f"G{n}", "sites": part.tolist()} for n, part in enumerate(parts)])
-    history = (item for item in History(plain, [folder / "telemetry.csv.gz"]) if isinstance(item, Delivery))
-    deliveries, spent = list(islice(history, warm + timed)), np.zeros(2)
+    items = (item for item in History(plain, [folder / "telemetry.csv.gz"]) if isinstance(item, Delivery))
+    deliveries, spent = list(islice(items, warm + timed)), np.zeros(2)
     with closing(FarmModel(plain)) as one, closing(FarmModel(grouped)) as other:
         for first in range(0, len(deliveries), 20):
             for index, model in enumerate((one, other)):
@@ -113,7 +133,7 @@ def groups(cases, scratch, warm=300, timed=400):
 
 
 def main():
-    parts = {part.__name__: part for part in (portfolio, possible, groups)}
+    parts = {part.__name__: part for part in (portfolio, possible, history, groups)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", type=Path)
     parser.add_argument("parts", nargs="*", default=list(parts))

@@ -1,8 +1,9 @@
 """Quantiles of the mean power over a period, and of the energy over a span.
 
 Adding up quantiles gives those of a sum only if all errors move as one. So the sum S of the parts' quantiles is drawn
-toward its mean m, to m + k (S - m), where the coherence k says how far the errors do run together. Each level then has
-an offset that follows its misses: θ += η (level - [outcome < quantile]), in units of the forecast's own spread.
+toward its mean m, to m + k (S - m), where the coherence k says how far the errors do run together: it is 1 if they move
+as one, and near 1/√n for n independent ones. Each level then has an offset that follows its misses:
+θ += η (level - [outcome < quantile]), in units of the forecast's own spread.
 """
 
 import math

@@ -12,10 +12,10 @@ from windcast.market.schedule import Schedule
 def plan_terms(config: Config, plans: Iterable[Plan], site: str, start: int, end: int) -> dict[str, int]:
     """By id, a digest of what each plan that concerns this site says about this span. No unit changes it."""
     turbines = {one.name for one in config.sites if not one.meter}
-    own = {site} if site in turbines else next((set(one.sites) for one in config.groups if one.name == site), turbines)
+    behind = {name: {name} for name in turbines} | {group.name: set(group.sites) for group in config.groups}
     in_watts, terms = conversion("power", config.farm.unit, "W"), {}
     for plan in plans:
-        is_elsewhere = plan.site in turbines and plan.site not in own
+        is_elsewhere = plan.site in behind and behind[plan.site].isdisjoint(behind.get(site, turbines))
         if plan.start < end and plan.end > start and not is_elsewhere:
             limit = -1 if plan.power_limit is None else in_watts(plan.power_limit)
             numbers = (

@@ -73,13 +73,13 @@ class Planner:
 
     def plans_within(self, start: float, end: float, row: int) -> list[str]:
         """The ids of the plans that the latest forecast applies to a power series in that span."""
-        sites = self.rows.sites_behind(row)
+        sites = set(self.rows.sites_behind(row))
         return sorted(
             name
             for name, is_rule, one in self._applied
             if not is_rule
             and max(one.start, start) < min(one.end, end)
-            and (one.sites is None or one.sites[0] in sites)
+            and (one.sites is None or not sites.isdisjoint(one.sites))
         )
 
     def get_state(self) -> State:
@@ -117,7 +117,7 @@ class Planner:
         return Restriction(
             plan.start,
             plan.end,
-            None if row is None or row == self.rows.meter(None) else (row,),
+            None if row is None or row == self.rows.meter(None) else tuple(self.rows.sites_behind(row)),
             available=1.0 if plan.available is None else plan.available,
             power_limit=math.inf if plan.power_limit is None else plan.power_limit,
         )

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Sequence
 
 from windcast.config import Config
-from windcast.core.records import TOTAL
 from windcast.core.topics import Topics
 from windcast.mqtt.connection import Connection
 from windcast.mqtt.subscriptions import Filters
@@ -19,7 +18,7 @@ def filters_for(config: Config, required: Sequence[str], optional: Sequence[str]
     if config.mqtt.embedded:
         # It keeps order only within a subscription, and weather must not fall behind the telemetry that needs it.
         return Filters([f"{topics.root}/#", *(topic for topic in required if not topic.startswith(f"{topics.root}/"))])
-    named = [*map(topics.plan, (TOTAL, *config.site_names)), *map(topics.weather, config.site_names)]
+    named = [*map(topics.plan, (*config.sum_names, *config.site_names)), *map(topics.weather, config.site_names)]
     return Filters(required, optional, [topic for topic in named if config.mqtt.retain and topic not in required])
 
 

@@ -18,7 +18,7 @@ _FIELDS = "issued, id, site, start, until, available, power_limit, unit"
 class StoredPlans:
     def __init__(self, database: Database, events: EventCounter, config: Config) -> None:
         self._database, self._events, self._unit = database, events, config.farm.unit
-        self._sites: dict[str | None, str | None] = {None: None}
+        self._sites: dict[str | None, str | None] = {None: None, **{group.name: group.name for group in config.groups}}
         self._sites |= {
             name: site.name for site in config.sites if "power" in site.targets for name in (*site.formerly, site.name)
         }

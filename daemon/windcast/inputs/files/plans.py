@@ -82,7 +82,8 @@ def _rows(config: Config, table: Table) -> Iterator[tuple[str, Plan]]:
             is_open = len(found) == 1 or set(found.values()) == {None}
             if is_open and at not in roles.values() and read_number(cell) is not None:
                 raise BadPlanError(f"column {quoted(table.headings[at])} is unknown; is it available or power_limit?")
-        label, site = row[roles["site"]], sites.named(row[roles["site"]])
+        label = from_text(row[roles["site"]])
+        site = None if label in config.sum_names else sites.named(row[roles["site"]])
         name = (label.lower() if label.lower() == TOTAL else label) or None if site is None else sites.names[site]
         if start and set(found.values()) == {None} and ids[row[roles["id"]]] == 1:
             raise BadPlanError("it gives neither available nor power_limit; to cancel a plan, leave `from` empty too")

@@ -10,7 +10,6 @@ from pydantic import TypeAdapter
 
 from windcast.config import Config
 from windcast.config.patterns import TopicPattern, covers
-from windcast.core.records import TOTAL
 from windcast.core.topics import Topics
 from windcast.inputs.messages import native
 from windcast.inputs.messages.decoded import Decoded, RefusedError, quoted
@@ -36,7 +35,7 @@ class Decoder:
         self._telemetry = {topics.telemetry(site): site for site in config.site_names}
         self._weather = {topics.weather(site): site for site in (None, *config.site_names)}
         self._config = config
-        self._plans = {topics.plan(site): site for site in (None, TOTAL, *config.site_names)}
+        self._plans = {topics.plan(site): site for site in (None, *config.sum_names, *config.site_names)}
         self._site_folders = (f"{topics.root}/telemetry", topics.weather(None), topics.plan(None))
         self._root = f"{topics.root}/"
         self._inputs = [
