@@ -71,6 +71,6 @@ class Screened(NamedTuple):
     """What the wind allowed, as measured: also NaN where the plant hid that."""
     uncurtailed: Floats
     """What teaches the wind model: that, or an estimate where a limit showed that the wind allowed at least so much."""
-    most: Floats
-    """For a site that the plant held down: the most that its neighbours' power leaves credible. Else infinity."""
+    implied: Floats
+    """For a site without an anemometer that the plant held down: what its running neighbours imply. Else NaN."""
     flags: Bytes

@@ -115,7 +115,8 @@ def _use_own_readings(screened: Screened, mean: Curve, spread: Curve, latest: Fl
             if curve_variance < variance[site] + _ANEMOMETER_MARGIN:
                 latest[site] = allowed_by(mean, site, speed)
                 variance[site] = max(curve_variance, _LEAST_VARIANCE)
-            latest[site] = min(latest[site], screened.most[site])
+            if math.isfinite(screened.implied[site]):
+                latest[site] = min(max(screened.implied[site], 0.0), 1.0)
             if screened.outcome[site] > latest[site]:
                 latest[site] = screened.outcome[site]
 

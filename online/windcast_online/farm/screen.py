@@ -36,8 +36,8 @@ class Screen(Rolling):
         sites, self._cleaning = layout.n_sites, layout.settings.cleaning
         self._readings = readings = np.zeros((sites, len(SIGNALS)))
         summaries = np.zeros((sites, len(SUMMARISED), len(SUMMARIES) // len(SUMMARISED)))
-        (actual, outcome, running, uncurtailed, most), flags = np.zeros((5, sites)), np.zeros(sites, np.uint8)
-        self.screened = Screened(readings, summaries, actual, outcome, running, uncurtailed, most, flags)
+        (actual, outcome, running, uncurtailed, implied), flags = np.zeros((5, sites)), np.zeros(sites, np.uint8)
+        self.screened = Screened(readings, summaries, actual, outcome, running, uncurtailed, implied, flags)
         """Of the latest step."""
         self._summaries = summaries.reshape(sites, -1)
         units = np.ones(readings.shape)
@@ -63,9 +63,9 @@ class Screen(Rolling):
 @kernel
 def _check_ranges(screened: Screened, units: Floats, is_power: bool) -> None:
     """Divide the readings by their `units`, blank those out of range, and start each site's flags and values anew."""
-    readings, _, actual, outcome, running, uncurtailed, most, flags = screened
+    readings, _, actual, outcome, running, uncurtailed, implied, flags = screened
     for site in range(len(readings)):
-        flags[site], most[site] = 0, np.inf
+        flags[site], implied[site] = 0, np.nan
         for signal in range(len(_BOUNDS)):
             readings[site, signal] /= units[site, signal]
             if readings[site, signal] < _BOUNDS[signal, 0] or readings[site, signal] > _BOUNDS[signal, 1]:

@@ -24,6 +24,7 @@ from windcast_online.plant.episodes import (
 _SOME_WIND, _SURE_WIND = 0.05, 6.0  # a share of capacity that is worth missing, and m/s in which every turbine turns
 _STOP_SIGMAS, _STOP_SIGMAS_AMONG_NEIGHBOURS, _LEAST_AMONG_NEIGHBOURS = 2.5, 3.5, 0.1
 _ABRUPT = 0.4  # of capacity. No wind dies from this to nothing within a step.
+_CROWD = 0.25  # Where more of the neighbours stand and the rest run, a patchy calm cannot be told from stops.
 _SHORT_SIGMAS, _LEAST_SHORT, _MOST_KEPT = 4.0, 0.1, 0.8
 _SET_POINT_SIGMAS, _FLAT = 2.5, 0.01
 _TENTH_PERCENTILE = 1.28  # in σ. IEA Wind Task 19 calls it icing when power stays below it in the cold.
@@ -45,6 +46,7 @@ class Signs(NamedTuple):
     expected_at_end: float
     deviation: float
     around: float
+    idle_around: float
     by_wind: bool
     speed: float
     logger_stuck: bool
@@ -108,6 +110,8 @@ def _stands_in_wind(signs: Signs, before: int) -> bool:
         return expected > _SOME_WIND and (signs.speed >= _SURE_WIND or expected > _STOP_SIGMAS * signs.deviation)
     if signs.logger_stuck or signs.weather_insists:
         return True
+    if signs.around > 0 and signs.idle_around > _CROWD and before != STOP:
+        return False
     if before in (STOP, CUT_OUT) or signs.before >= _ABRUPT:
         return not (signs.around > 0 and expected <= _LEAST_AMONG_NEIGHBOURS)
     return expected > _LEAST_AMONG_NEIGHBOURS and expected > _STOP_SIGMAS_AMONG_NEIGHBOURS * signs.deviation

@@ -25,6 +25,7 @@ LAST_PART = 8
 _POWER, _SPEED = map(SUMMARISED.index, ("power", "wind_speed"))
 _AT_END = RECENT_PARTS.index(LAST_PART)
 _FULL_POWER_WIND = 16.0  # m/s, at which every turbine is at its best and none has cut out
+_FEWEST_COUNTED = 4  # In a small farm, one neighbour that stands is no crowd.
 _SETTLES_HOURS = 48.0  # Sites depart from each other for hours, so the first days show too little spread.
 _SPACING, _MEMORY, _PRIOR_VISITS, _PRIOR_VARIANCE = 0.1, 500, 3.0, 0.09
 
@@ -42,6 +43,8 @@ class Expected(NamedTuple):
     """The higher of the wind speeds over the step and at its end."""
     around: Floats
     """The mean power of the neighbours that produced freely, or 0 if all of those stood still."""
+    idle_around: Floats
+    """The share of its neighbours that stood still without a cap."""
     by_wind: Bools
     """It comes from the site's own anemometer."""
 
@@ -66,8 +69,8 @@ class Expectation(Stateful):
         self._mean = Curves(sites, knots, _SPACING, memory=_MEMORY, trust=_PRIOR_VISITS)
         variances = np.full(len(knots), _PRIOR_VARIANCE)
         self._variance = Curves(sites, variances, _SPACING, memory=_MEMORY, trust=_PRIOR_VISITS)
-        mean, deviation, at_end, power_at_end, speed, around = np.zeros((6, sites))
-        self.expected = Expected(mean, deviation, at_end, power_at_end, speed, around, np.zeros(sites, np.bool_))
+        mean, deviation, at_end, power_at_end, speed, around, idle = np.zeros((7, sites))
+        self.expected = Expected(mean, deviation, at_end, power_at_end, speed, around, idle, np.zeros(sites, np.bool_))
         self._hours = np.zeros(1)
         neighbours = _Neighbours(graph.neighbours, self._mean.parts, self._variance.parts, self._hours)
         curves = curve.mean.parts, curve.variance.parts
@@ -89,7 +92,8 @@ def _expect(
     readings, summaries = screened.readings, screened.summaries
     doubt = math.exp(-neighbours.hours[0] / _SETTLES_HOURS)
     for site in range(len(readings)):
-        around = out.around[site] = _mean_around(site, readings, neighbours, in_force, episodes)
+        around, out.idle_around[site] = _look_around(site, readings, neighbours, in_force, episodes)
+        out.around[site] = around
         speed = speed_at_end = readings[site, SPEED]
         out.power_at_end[site] = readings[site, POWER]
         if has_summaries and math.isfinite(summaries[site, _POWER, _AT_END]):
@@ -121,17 +125,20 @@ def allowed_by(curve: Curve, site: int, speed: float) -> float:
 
 
 @kernel_part
-def _mean_around(site: int, readings: Floats, neighbours: _Neighbours, in_force: InForce, episodes: Floats) -> float:
-    """Those that stand still are left out, as several may have stopped at once."""
-    total, producing, measured = 0.0, 0, 0
-    for link in range(neighbours.sites.shape[1]):
-        other = neighbours.sites[site, link]
-        is_free = in_force.held[other] == FREE and episodes[INFERRED, other, KIND] == NONE
-        if other != site and is_free and math.isfinite(readings[other, POWER]):
-            measured += 1
-            if readings[other, POWER] > IDLE:
-                total, producing = total + readings[other, POWER], producing + 1
-    return total / max(producing, 1) if measured else math.nan
+def _look_around(
+    site: int, readings: Floats, neighbours: _Neighbours, in_force: InForce, episodes: Floats
+) -> tuple[float, float]:
+    """`Expected.around` and `idle_around`. The first leaves out those that stand, as several may have stopped at once."""
+    total, producing, free, idle = 0.0, 0, 0, 0
+    for other in neighbours.sites[site]:
+        power = readings[other, POWER]
+        if other != site and in_force.held[other] == FREE and math.isfinite(power):
+            idle += power <= IDLE
+            if episodes[INFERRED, other, KIND] == NONE:
+                free += 1
+                if power > IDLE:
+                    total, producing = total + power, producing + 1
+    return total / max(producing, 1) if free else math.nan, idle / max(neighbours.sites.shape[1], _FEWEST_COUNTED)
 
 
 @kernel

@@ -13,7 +13,7 @@ from windcast_online.plant.episodes import AGE, CAP, CUT_OUT, ICE, KIND, MARGIN,
 
 _MOST_PARTS = 144  # of a day
 _DAILY_RATE = 0.25
-_ONCE, _ALWAYS = 0.25, 0.85  # strengths: one day is no habit, and seven in a row are a sure one
+_TWICE, _ALWAYS = 0.45, 0.85  # strengths: two days in a row are no habit, and seven are a sure one
 _LONGEST_HOURS = 20.0  # An episode that is older did not come back: it never left.
 _SAME_LEVEL = 0.15
 STRENGTH, LEVEL = range(2)
@@ -41,7 +41,7 @@ def part_of_day(table: Floats, time: float) -> int:
 
 @kernel_part
 def habit_chance(strength: float) -> float:
-    return min(max((strength - _ONCE) / (_ALWAYS - _ONCE), 0.0), 1.0)
+    return min(max((strength - _TWICE) / (_ALWAYS - _TWICE), 0.0), 1.0)
 
 
 @kernel

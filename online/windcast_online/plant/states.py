@@ -55,7 +55,7 @@ STARTS, EXPOSURE = range(2)
 _STATE_OF_KIND = np.array([RUNNING, STOPPED, STORM, DERATED, DERATED, ICING], np.uint8)
 _COLD = 2.0  # °C. A nacelle's thermometer reads a little above the air.
 _SURE_IF_STUCK = 0.85  # that it is the plant which has stopped, and not only its logger
-_SURE_IN_STORM, _SLOW_RESTART = 0.95, 0.02  # that a storm alone stops a turbine, and that it waits an hour too long
+_SURE_IN_STORM, _SLOW_RESTART = 0.9, 0.02  # that a storm alone stops a turbine, and that it waits an hour too long
 _PEAK_FADES_HOURS = 90 * 24.0
 _NEW_NORMAL_HOURS = 14 * 24.0  # A shortfall this old is more likely a changed anemometer, so the curve is relearned.
 _DERATED_HOURS = 0.5  # A younger shortfall is seldom more than the start or the end of a trip.
@@ -170,7 +170,7 @@ def _update(
         if held >= HIDING_WIND or is_down:
             screened.running[site], readings[site, PITCH] = math.nan, math.nan
             if not signs.by_wind and signs.around > 0 and math.isfinite(power):
-                screened.most[site] = expected.mean[site] + expected.deviation[site]
+                screened.implied[site] = expected.mean[site]
         else:
             screened.running[site] = min(screened.outcome[site] / in_force.available[site], 1.0)
         screened.uncurtailed[site] = screened.running[site]
@@ -222,6 +222,7 @@ def _signs(
         _capped(share * expected.at_end[site], limit),
         share * expected.deviation[site],
         expected.around[site],
+        expected.idle_around[site],
         expected.by_wind[site],
         speed,
         screened.flags[site] & FROZEN > 0 and math.isnan(speed),
@@ -260,7 +261,7 @@ def _describe(episode: Floats, kind: int, before: int, signs: Signs, hours: floa
     elif kind in (SHORTFALL, ICE):
         share = min(signs.at_end / max(signs.expected_at_end, IDLE), 1.0)
         episode[SHARE] = (share + episode[SHARE]) / 2 if before in (SHORTFALL, ICE) else share
-        episode[CAP] = 1.0
+        episode[SHARE], episode[CAP] = episode[SHARE] * (signs.at_end > IDLE), 1.0
 
 
 @kernel_part

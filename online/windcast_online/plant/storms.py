@@ -72,7 +72,7 @@ class Storms(Rolling):
         self.losses = np.zeros((sites, 2, len(_SPEEDS)))
         """(site, `RUNS` or `IS_OUT`, speed): the expected loss."""
         self.depths = np.tile(_PRIOR_DEPTHS, (sites, 1))
-        self._recent = np.zeros(sites)  # the wind of the step before
+        self._recent = np.full(sites, _SLOWEST)  # the wind of the step before
         self._wind, self._was_out, self._is_measured = np.zeros(sites), np.zeros(sites), np.zeros(sites, np.bool_)
         self.signs = StormSigns(np.zeros(sites, np.bool_), np.zeros(sites), np.zeros(sites))
         noted = self._wind, self._was_out, self._is_measured, self._recent
@@ -122,11 +122,11 @@ def _judge_wind(
         is_measured[site] = math.isfinite(speed[site])
         wind[site] = (speed[site] if is_measured[site] else forecast[site]) - cut_outs[site]
         was_out[site] = share_out(episodes[site])
-        highest = recent[site] + _SLOWEST if math.isnan(wind[site]) else max(wind[site], recent[site] + _SLOWEST)
-        recent[site] = 0.0 if math.isnan(wind[site]) else max(wind[site] - _SLOWEST, 0.0)
+        latest = recent[site] if math.isnan(wind[site]) else wind[site]
+        highest, recent[site] = max(latest, recent[site]), _SLOWEST if math.isnan(wind[site]) else latest
         least = _PLAUSIBLE if is_measured[site] else _PLAUSIBLE_UNSEEN
         signs.may_cut_out[site] = loss_at(losses[site, RUNS], highest + _GUST) > least
-        stays = loss_at(losses[site, IS_OUT], highest if is_measured[site] else highest + _FORECAST_SPREAD)
+        stays = loss_at(losses[site, IS_OUT], latest if is_measured[site] else latest + _FORECAST_SPREAD)
         signs.stays_out[site] = stays / max(losses[site, IS_OUT, -1], _SURPRISE)
         is_strong |= wind[site] > _WORTH_LEARNING
     return is_strong
