@@ -17,7 +17,7 @@ from windcast.core.records import TOTAL
 from windcast.core.spelling import spell_amount, spell_duration, spell_percent
 from windcast.core.times import iso_time
 from windcast.core.topics import Topics
-from windcast.engine.forecasts import STATUSES, Forecasts, farm_series
+from windcast.engine.forecasts import STATES, STATUSES, Forecasts, farm_series
 from windcast.scoring.intervals import central_intervals
 from windcast.scoring.live import LiveScores
 from windcast.scoring.recent import RecentScores
@@ -88,8 +88,13 @@ class Display:
         table.add_column("status", min_width=10)
         for row in np.flatnonzero(latest.issued).tolist():
             site, status = self._series[row].site, STATUSES[latest.status[row]]
+            if self._series[row].signal != "power":
+                continue
+            status = STATES[latest.state[row]] if latest.state[row] else status
             cells = self._cells(latest, scores, row)
-            table.add_row(site, *cells, Text(status, _STATUS_STYLES[status]), style="bold" if site == TOTAL else None)
+            table.add_row(
+                site, *cells, Text(status, _STATUS_STYLES.get(status, "red")), style="bold" if site == TOTAL else None
+            )
         pace = "fast-forwarding through the first week" if catching_up else "ten minutes a second"
         heading = Text.assemble((iso_time(latest.origin), "bold"), f"  simulated, {pace}")
         return Group(
@@ -102,6 +107,10 @@ class Display:
         return (
             f"{iso_time(latest.origin)}  total {now:>6} {self._farm.unit}  forecast in {self._ahead} {point:>6}"
             f"  {self._interval.name}% interval {interval:>15}  skill {skill:>4}  coverage {coverage:>4}"
+        ) + "".join(
+            f"  {one.site} {STATES[state]}"
+            for one, state in zip(self._series[:row], latest.state, strict=False)
+            if state
         )
 
     def _cells(self, latest: Forecasts, scores: RecentScores, row: int) -> list[str]:

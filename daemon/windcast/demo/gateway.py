@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from windcast.config import Config
 from windcast.core.records import Reading, WeatherPoint
 from windcast.core.topics import Topics
-from windcast.demo.outages import planned_outages, stopped
+from windcast.demo.incidents import INCIDENTS, planned_outages
 from windcast.mqtt.client import make_client
 from windcast.mqtt.payloads import ONLINE
 from windcast.mqtt.schedule_payloads import encode_plan
@@ -63,8 +63,8 @@ class SimulatedGateway:
 def _messages(config: Config) -> Iterator[ReplayMessage]:
     # The simulated weather reaches past the last horizon, and here it has to reach past the schedule.
     far = config.model_copy(update={"farm": config.farm.model_copy(update={"horizons": (config.reach_steps,)})})
-    one, other = itertools.tee(simulate(far, steps=sys.maxsize, seed=SEED, every=READING_EVERY))
-    readings = (stopped(record) for record in one if isinstance(record, Reading))
+    one, other = itertools.tee(simulate(far, steps=sys.maxsize, seed=SEED, every=READING_EVERY, incidents=INCIDENTS))
+    readings = (record for record in one if isinstance(record, Reading))
     topics, plans = Topics(config.mqtt.prefix, config.farm.name), planned_outages()
     plan = next(plans)
     for message in replay_messages(config, readings, (record for record in other if isinstance(record, WeatherPoint))):

@@ -61,12 +61,13 @@ class PlantWatch:
         if end < self._now or math.isnan(forecasts.state_since[0]):
             return
         self._now = end
-        if forecasts.state.any():
+        if np.count_nonzero(forecasts.state):
             self._see_states(forecasts)
         for name, spell in list(self._spells.items()):
             if end - spell.seen > _CLEARED_AFTER[spell.kind]:
                 del self._spells[name]
-        self._see_storm_ahead(forecasts)
+        if self._warning or not math.isnan(forecasts.storm_loss[0]):
+            self._see_storm_ahead(forecasts)
 
     def dismiss(self, sites: Iterable[str | None]) -> None:
         for name in sites:

@@ -1,7 +1,7 @@
 """A simulated farm's config, and the readings and weather forecasts that it sends."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from windcast.config import Config
 from windcast.core.records import Reading, WeatherPoint
 from windcast.simulation.atmosphere import Air, Atmosphere, WeatherSystems, blowing_from
+from windcast.simulation.incidents import Incident, with_faults, with_storms
 from windcast.simulation.processes import DAY, HOUR, MINUTE, Floats, RedNoise, Spells
 from windcast.simulation.turbines import Output, Turbines, density_factor, output
 from windcast.simulation.turbulence import Turbulence
@@ -57,6 +58,7 @@ def simulate(
     curtailment: bool = False,
     dropouts: bool = True,
     every: int | None = None,
+    incidents: Sequence[Incident] = (),
 ) -> Iterator[Reading | WeatherPoint]:
     """Yield each site's readings and, every six hours, a weather forecast for the whole farm.
 
@@ -64,7 +66,7 @@ def simulate(
     the order in which they would be sent, and a longer run begins with the shorter one. A site without a capacity is
     a mast. With `curtailment`, turbines report a `power_limit` that the grid lowers now and then.
     """
-    for block in simulate_blocks(config, steps, seed, start, curtailment=curtailment, every=every):
+    for block in simulate_blocks(config, steps, seed, start, curtailment=curtailment, every=every, incidents=incidents):
         yield from block.weather
         yield from _readings(config, block._replace(silent=block.silent & dropouts), curtailment)
 
@@ -77,6 +79,7 @@ def simulate_blocks(
     *,
     curtailment: bool = False,
     every: int | None = None,
+    incidents: Sequence[Incident] = (),
 ) -> Iterator[SimulatedBlock]:
     """What `simulate` yields, as arrays. With `every`, a seed gives the same wind whatever the step and interval."""
     if every is not None and (every < 1 or every % 1):
@@ -97,12 +100,13 @@ def simulate_blocks(
     for done in range(0, steps * step, ticks * tick):
         now, left = first + done, steps * step - done
         leads = -now % step + step * np.arange(reach)
-        coming = systems.peek(leads[-1] // tick + 1)[leads // tick]
+        coming = with_storms(systems.peek(leads[-1] // tick + 1)[leads // tick], now + leads.astype(float), incidents)
         weather = _weather_forecast(streams[4], now, now + leads.astype(float), coming, stamp)
-        times, wind = now + tick * np.arange(ticks, dtype=float), systems.draw(ticks)
+        times = now + tick * np.arange(ticks, dtype=float)
+        wind = with_storms(systems.draw(ticks), times, incidents)
         air, silent = atmosphere.draw(times + tick / 2, wind), silences.draw(ticks)
         if every is None:
-            stamps, made = times[: left // step] + stamp, turbines.draw(air)
+            stamps, (air, made) = times[: left // step] + stamp, with_faults(air, turbines.draw(air), times, incidents)
             air, made = Air(*(each[: len(stamps)] for each in air)), Output(*(each[: len(stamps)] for each in made))
             yield SimulatedBlock(weather, stamps, air, made, silent[: len(stamps)])
         else:
@@ -110,6 +114,7 @@ def simulate_blocks(
             limit, stopped = (each[seconds // tick] for each in turbines.orders(air.speed))
             air, rotor_wind = turbulence.draw(air, wind, seconds)
             made = output(rotor_wind * density_factor(air.temperature), limit, stopped)
+            air, made = with_faults(air, made, seconds.astype(float) + now, incidents)
             # With end stamps, a reading on an edge belongs to the step before it.
             yield SimulatedBlock(weather, seconds.astype(float) + now + (stamp > 0), air, made, silent[seconds // tick])
 

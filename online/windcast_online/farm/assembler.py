@@ -26,6 +26,7 @@ from windcast_online.farm.labels import (
     possible_sums,
 )
 from windcast_online.farm.outlook import Outlook
+from windcast_online.plant.mixer import Mixer
 from windcast_online.plant.mixture import Mixed, Spread
 from windcast_online.plant.outlook import PlantOutlook
 from windcast_online.plant.pieces import Pieces
@@ -36,7 +37,14 @@ class ForecastAssembler(Rolling):
     _learned = _context = ("_ages", "_experience")
 
     def __init__(
-        self, layout: Layout, screened: Screened, history: FilledHistory, horizons: Ints, published: Ints, ramp: float
+        self,
+        layout: Layout,
+        screened: Screened,
+        history: FilledHistory,
+        plant: PlantStage | None,
+        horizons: Ints,
+        published: Ints,
+        ramp: float,
     ) -> None:
         """`published` picks from the layout's quantile levels."""
         self._layout, self._horizons, self._published, self._ramp = layout, horizons, published, ramp
@@ -52,6 +60,8 @@ class ForecastAssembler(Rolling):
         self._facts = np.zeros((FACTS, shape[1]))
         self._site_facts = self._facts[:, :sites]
         self._all_measured = False
+        if plant:
+            self._mixer = Mixer(plant.outlook(), self._possible, horizons, self._all_rows)
         counts = self._ages, self._experience
         self._observe = bind(_observe, screened, history.ages, history.latest, counts, self._facts)
 
@@ -70,7 +80,7 @@ class ForecastAssembler(Rolling):
             facts[ORIGIN] = np.where(np.isnan(screened.outcome), plant.power_left(self._latest), screened.outcome)
         power = self._mix(occasion, ahead)
         forecast = self._publish(occasion, power)
-        forecast.stop_chance = power.stop_chance.T
+        forecast.stop_chance = power.stop_chance.T.copy()
         forecast.states, forecast.states_since = states.state.copy(), states.since.copy()
         forecast.causes, forecast.storm_warning = states.cause.copy(), ahead.storm_warning()
         if not plant.limits.any_reported:
@@ -98,15 +108,16 @@ class ForecastAssembler(Rolling):
         counted.copy_single_sites(self._possible)
 
     def _mix(self, occasion: Occasion, ahead: PlantOutlook) -> Mixed:
-        counted, seconds = occasion.counted, self._layout.step_seconds
-        if not ahead.restrictions:
-            power = ahead.mix(self._possible, self._horizons, None, counted.sums, self._all_rows)
-        else:
+        counted, seconds, pieces = occasion.counted, self._layout.step_seconds, None
+        if ahead.restrictions:
             starts = (occasion.step + self._horizons) * seconds
             pieces = Pieces(starts, starts + seconds, seconds, ahead.restrictions)
+        if pieces is None or len(pieces.starts) == len(self._horizons):
+            power = self._mixer.run(ahead, counted.sums, pieces.starts if pieces else None)
+        else:
             possible = Spread(*(values[pieces.periods] for values in self._possible))
-            power = ahead.mix(possible, pieces.steps - occasion.step, pieces.starts, counted.sums, self._all_rows)
-            power = Mixed(*map(pieces.mean, power))
+            mixer = Mixer(ahead, possible, pieces.steps - occasion.step, self._all_rows)
+            power = Mixed(*map(pieces.mean, mixer.run(ahead, counted.sums, pieces.starts)))
         counted.copy_single_sites(power)
         return power
 

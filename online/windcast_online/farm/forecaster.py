@@ -126,7 +126,9 @@ class Forecaster(Versioned, Rolling):
             self._inputs, self._features.values, history.latest, screened.uncurtailed, screened.outcome
         )
         self._ranges = ranges(layout, self._leads, situation)
-        self._assembler = ForecastAssembler(layout, screened, history, self._leads.horizons, self._published, ramp)
+        self._assembler = ForecastAssembler(
+            layout, screened, history, self._plant, self._leads.horizons, self._published, ramp
+        )
         self._everyone = Counted.of(layout, plant, np.ones(layout.n_sites, np.bool_))
         self._own = {"_own", *vars(self)} - of_a_subclass
 
@@ -308,7 +310,7 @@ class Forecaster(Versioned, Rolling):
             ahead = self._plant.outlook()
             forecast = self._assembler.issue_power(occasion, outlook, self._plant, ahead)
         if self._leads.reach:
-            forecast._tracer = self._ranges.tracer(occasion, ahead)
+            forecast._tracer = self._ranges.tracer(occasion, ahead.kept() if ahead else None)
         return forecast
 
     def _advance(self, step: CheckedStep, restrictions: Sequence[Restriction]) -> None:

@@ -13,6 +13,7 @@ from windcast_online.farm.counted import Occasion
 from windcast_online.farm.forecast import Periods, Trajectory
 from windcast_online.farm.outlook import TotalModels, from_table
 from windcast_online.farm.short_range import SiteForecasts
+from windcast_online.plant.mixer import Mixer
 from windcast_online.plant.mixture import Mixed, Spread
 from windcast_online.plant.outlook import PlantOutlook
 from windcast_online.plant.pieces import Pieces
@@ -68,7 +69,7 @@ def over_periods(tracer: Tracer, edges: Ints, rows: Ints, levels: Floats, *, pos
     else:
         wanted = np.arange(tracer.n_rows) >= layout.n_sites
         wanted[[*rows, *(site for _, site in counted.single), counted.sums.meter]] = True
-        table = plant.mix(spread, leads, pieces.starts, counted.sums, wanted)
+        table = Mixer(plant, spread, leads, wanted).run(plant, counted.sums, pieces.starts)
         counted.copy_single_sites(table)
     mean, quantiles, stop_chance, ceiling = (pieces.mean(values.take(rows, 1)).swapaxes(0, 1) for values in table)
     units = counted.sums.units[rows, None]

@@ -65,12 +65,12 @@ class PlantRecord(NamedTuple):
     dips: Floats
     habits: Floats
     broken_habits: Bools
+    thaw: Floats
+    """By lead from 0: the chance that the warmth until then has spared the ice. It means nothing without ice."""
     meter: int
     """The site whose turbines speak for it, or -1."""
     infers: bool
     step_seconds: int
-    time: float
-    """The origin's start."""
 
 
 @kernel_part
@@ -117,13 +117,13 @@ def add_storms(causes: Causes, leads: Ints, losses: Floats, depths: Floats) -> N
 
 
 @kernel
-def add_episodes(causes: Causes, leads: Ints, history: PlantRecord, thaw: Floats) -> None:
-    """The episodes that may last, the habits that may return, and the faults that may begin.
+def add_episodes(causes: Causes, leads: Ints, record: PlantRecord, time: float) -> None:
+    """Start anew, with the episodes that may last, the habits that may return, and the faults that may begin.
 
-    `thaw` is by lead from 0: the chance that the warmth until then has spared the ice. It is empty without ice.
+    `time` is the origin's start.
     """
-    episodes, durations, stops = history.episodes, history.durations, history.stops
-    starts, exposure, step_hours = _PRIOR_STOPS, _PRIOR_HOURS, history.step_seconds / 3600
+    episodes, durations, stops = record.episodes, record.durations, record.stops
+    starts, exposure, step_hours = _PRIOR_STOPS, _PRIOR_HOURS, record.step_seconds / 3600
     for site in range(len(stops)):
         starts, exposure = starts + stops[site, STARTS], exposure + stops[site, EXPOSURE]
     for row in range(len(leads)):
@@ -131,12 +131,13 @@ def add_episodes(causes: Causes, leads: Ints, history: PlantRecord, thaw: Floats
         hours = (leads[row] - 0.5) * step_hours
         stopped_hours = hours_stopped(durations, hours)
         for site in range(len(stops)):
-            if history.infers and site != history.meter:
+            causes.counts[row, site], causes.fault[row, site] = 0, 0.0
+            if record.infers and site != record.meter:
                 rate = (stops[site, STARTS] + _STOPS_OF_FARM) / (
                     stops[site, EXPOSURE] + _STOPS_OF_FARM * exposure / starts
                 )
                 causes.fault[row, site] = rate * stopped_hours / (1 + rate * stopped_hours)
-            ending = _add_habit(causes, row, site, history, leads[row])
+            ending = _add_habit(causes, row, site, record, time, leads[row])
             for slot in range(SLOTS):
                 episode = episodes[slot, site]
                 if episode[KIND] == CUT_OUT and episode[SHARE] == 0:
@@ -148,8 +149,8 @@ def add_episodes(causes: Causes, leads: Ints, history: PlantRecord, thaw: Floats
                 if slot != INFERRED and chance > _AS_GOOD_AS_CERTAIN and episode[AGE] > hours:
                     chance = 1.0
                 if episode[KIND] in (SHORTFALL, ICE):
-                    chance *= thaw[leads[row]] if episode[KIND] == ICE else 1.0
-                    _add_shortfall(causes, row, site, history, chance, hours)
+                    chance *= record.thaw[leads[row]] if episode[KIND] == ICE else 1.0
+                    _add_shortfall(causes, row, site, record, chance, hours)
                 elif episode[SHARE] == 0 and chance < 1 and _is_alone(episodes[slot], site, step_hours):
                     causes.fault[row, site] += (1 - causes.fault[row, site]) * chance
                 else:
@@ -157,24 +158,24 @@ def add_episodes(causes: Causes, leads: Ints, history: PlantRecord, thaw: Floats
 
 
 @kernel_part
-def _add_habit(causes: Causes, row: int, site: int, history: PlantRecord, lead: int) -> float:
+def _add_habit(causes: Causes, row: int, site: int, record: PlantRecord, time: float, lead: int) -> float:
     """Returns the chance that what holds the site now is a habit which is over by then."""
-    habits, seconds = history.habits, lead * history.step_seconds
-    now = habit_chance(habits[site, part_of_day(habits, history.time), STRENGTH])
-    habit = habits[site, part_of_day(habits, history.time + seconds)]
+    habits, seconds = record.habits, lead * record.step_seconds
+    now = habit_chance(habits[site, part_of_day(habits, time), STRENGTH])
+    habit = habits[site, part_of_day(habits, time + seconds)]
     chance = habit_chance(habit[STRENGTH])
     if chance > 0:
-        skipped = now * history.broken_habits[site] * math.exp(-seconds / 3600 / _HABIT_RETURNS_HOURS)
+        skipped = now * record.broken_habits[site] * math.exp(-seconds / 3600 / _HABIT_RETURNS_HOURS)
         _add(causes, row, site, min(chance, _AS_GOOD_AS_CERTAIN) * (1 - skipped), 1.0, habit[LEVEL], math.inf)
     return max(now - chance, 0.0)
 
 
 @kernel_part
-def _add_shortfall(causes: Causes, row: int, site: int, history: PlantRecord, chance: float, hours: float) -> None:
+def _add_shortfall(causes: Causes, row: int, site: int, record: PlantRecord, chance: float, hours: float) -> None:
     """A shortfall that has just begun is often the first part of a stop."""
-    episode = history.episodes[INFERRED, site]
-    if episode[KIND] == SHORTFALL and episode[AGE] <= history.step_seconds / 3600:
-        stands = history.dips[0] / history.dips[1] * stop_lasts(history.durations, 0.0, hours)
+    episode = record.episodes[INFERRED, site]
+    if episode[KIND] == SHORTFALL and episode[AGE] <= record.step_seconds / 3600:
+        stands = record.dips[0] / record.dips[1] * stop_lasts(record.durations, 0.0, hours)
         causes.fault[row, site] += (1 - causes.fault[row, site]) * stands
     share = episode[SHARE]
     spread = _SHARE_SPREAD * min(share, 1 - share) * (1 - math.exp(-hours / _SHARE_SPREAD_HOURS))

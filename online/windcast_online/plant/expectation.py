@@ -128,7 +128,7 @@ def allowed_by(curve: Curve, site: int, speed: float) -> float:
 def _look_around(
     site: int, readings: Floats, neighbours: _Neighbours, in_force: InForce, episodes: Floats
 ) -> tuple[float, float]:
-    """`Expected.around` and `idle_around`. The first leaves out those that stand, as several may have stopped at once."""
+    """`Expected.around` and `idle_around`. The first omits those that stand, as several may stop at once."""
     total, producing, free, idle = 0.0, 0, 0, 0
     for other in neighbours.sites[site]:
         power = readings[other, POWER]

@@ -120,7 +120,9 @@ def mix(
                 out.mean[time, row] = min(_weighed(out.mean[time], weights), 1.0)
                 out.ceiling[time, row] = _weighed(out.ceiling[time], weights)
                 out.stop_chance[time, row] = _weighed(out.stop_chance[time], weights)
-            if wanted[row]:
+            if wanted[row] and is_site and not counts[row]:
+                _quantiles_with_fault(work.possible[row], faults[row], grid, quantiles)
+            elif wanted[row]:
                 _add_up_faults(first, last, weights, faults, work)
                 _quantiles_of_mixture(_combine(strata, work), grid, work, quantiles)
             for level in range(len(quantiles)):
@@ -263,6 +265,18 @@ def _combine(strata: int, work: Workspace) -> int:
                     work.parts[count, knot] = stratum[knot] * kept if kept > 1e-9 else 0.0
                 work.parts[count, -1], count = stratum[-1] * chance, count + 1
     return count
+
+
+@kernel_part
+def _quantiles_with_fault(possible: Floats, fault: float, grid: Grid, quantiles: Floats) -> None:
+    """The usual case of `_quantiles_of_mixture`, in closed form: one part, and a mass at zero."""
+    knots, upper = grid.knots, 1
+    for level in range(len(quantiles)):
+        own = (grid.levels[level] - fault) / max(1 - fault, 1e-12)
+        while knots[upper] < own:
+            upper += 1
+        share = (knots[upper] - own) / (knots[upper] - knots[upper - 1])
+        quantiles[level] = possible[upper] - share * (possible[upper] - possible[upper - 1]) if own > 0 else 0.0
 
 
 @kernel_part

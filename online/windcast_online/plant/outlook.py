@@ -1,4 +1,4 @@
-"""The plant as it stood at one origin, which turns any forecast of possible power from there into one of power."""
+"""The plant as it stood at one origin: all that is needed to mix its states into a forecast from there."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from windcast_online.core.arrays import Bools, Floats, Ints
-from windcast_online.plant.causes import COLUMNS, Causes, PlantRecord, add_dense, add_episodes, add_storms
-from windcast_online.plant.connection import Sums, connect
+from windcast_online.core.arrays import Floats, Ints
+from windcast_online.plant.causes import COLUMNS, Causes, PlantRecord, add_dense
 from windcast_online.plant.description import Restriction
-from windcast_online.plant.mixture import Grid, Mixed, Spread, Workspace, mix
+from windcast_online.plant.mixture import Grid, Workspace
 from windcast_online.plant.planned import planned_caps
 from windcast_online.plant.temperature import TemperatureAhead
 
@@ -19,38 +18,26 @@ _UNKNOWN_CHANCE = 0.5  # of a condition on the temperature, at a farm that has n
 
 
 class PlantOutlook(NamedTuple):
-    history: PlantRecord
+    record: PlantRecord
+    time: float
+    """The origin's start."""
     storm_losses: Floats | None
     """(lead from 1, site)."""
     storm_depths: Floats
-    thaw: Floats
     temperature: Callable[[], TemperatureAhead]
     restrictions: Sequence[Restriction]
     power_in: Callable[[float], Floats]
     """Each site's possible power in a wind speed."""
-    export_limits: Floats
-    is_connected: bool
-    """There is a meter or an export limit."""
+    export_limits: Floats | None
+    """By sum. None if the farm has neither one nor a meter."""
     grid: Grid
     work: Workspace
 
-    def mix(self, possible: Spread, leads: Ints, times: Floats | None, sums: Sums, wanted: Bools) -> Mixed:
-        """`possible` is for pieces of the steps at these `leads`. Only restrictions need their start `times`."""
-        causes, farm_limit = Causes.none(len(leads), sums.shares.shape[1]), None
-        if times is not None and self.restrictions:
-            farm_limit = self._add_restrictions(causes, leads, times, sums.units[: sums.shares.shape[1]])
-        add_episodes(causes, leads, self.history, self.thaw)
-        if self.storm_losses is not None:
-            add_storms(causes, leads, self.storm_losses, self.storm_depths)
-        shape = possible.mean.shape
-        mixed = Mixed(np.empty(shape), np.empty(possible.quantiles.shape), np.empty(shape), np.empty(shape))
-        mix(possible, causes, sums.shares, wanted, self.grid, self.work, mixed)
-        if self.is_connected or farm_limit is not None:
-            limits = self.export_limits[None].repeat(len(leads), 0)
-            if farm_limit is not None:
-                limits[:, 0] = np.minimum(limits[:, 0], farm_limit)
-            connect(possible, sums, limits, self.grid, self.work, mixed)
-        return mixed
+    def kept(self) -> "PlantOutlook":
+        """A copy that later predictions leave as it is. It holds until the next step is learned."""
+        record = self.record
+        copies = {name: getattr(record, name).copy() for name in ("episodes", "broken_habits", "thaw")}
+        return self._replace(record=record._replace(**copies))
 
     def storm_warning(self) -> Floats | None:
         """(2, site): the largest share that a storm is expected to take at any lead, and the first lead near that."""
@@ -59,7 +46,7 @@ class PlantOutlook(NamedTuple):
         worst = self.storm_losses.max(0)
         return np.stack([worst, 1 + (self.storm_losses >= worst / 2).argmax(0)])
 
-    def _add_restrictions(self, causes: Causes, leads: Ints, times: Floats, capacities: Floats) -> Floats | None:
+    def add_restrictions(self, causes: Causes, leads: Ints, times: Floats, capacities: Floats) -> Floats | None:
         """Returns the farm's planned limits, if it has any."""
         limit, available, farm_limit = planned_caps(self.restrictions, capacities, times)
         add_dense(causes, np.stack([np.ones(limit.shape), available, limit, np.full(limit.shape, math.inf)]))

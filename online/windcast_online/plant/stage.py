@@ -44,7 +44,6 @@ from windcast_online.weather.model import Weather
 _WIND_SLACK, _TEMPERATURE_SLACK = 1.0, 1.5  # m/s and K. A controller has its own sensors, and switches within a step.
 _MELTS_ABOVE, _MELTS_IN = 1.0, 12.0  # °C, and the kelvin hours above that which leave 1/e of the ice
 _AT_RATED = 0.97  # of a site's best. Above it, power no longer tells the wind speed.
-_NO_THAW = np.empty(0)
 
 
 class PlantStage(Rolling):
@@ -84,7 +83,20 @@ class PlantStage(Rolling):
         self._habits = Habits(layout, screened.outcome, self._episodes)
         self._grid = Grid.of(layout.quantile_levels)
         self._work = Workspace.of(sites, sites + layout.n_sums, self._grid)
-        self._is_connected = self.meter >= 0 or bool(np.isfinite(self.limits.export_limits).any())
+        is_connected = self.meter >= 0 or np.isfinite(self.limits.export_limits).any()
+        self._export_limits = self.limits.export_limits if is_connected else None
+        self._record = PlantRecord(
+            self._episodes,
+            self._durations,
+            self.states.sites.stops,
+            self.states.sites.dips,
+            self._habits.table,
+            self._habits.broken,
+            np.ones(self._farthest + 1),
+            self.meter,
+            layout.settings.states,
+            layout.step_seconds,
+        )
         self._time, self._restrictions, self._in_step = 0.0, list[Restriction](), list[Restriction]()
 
     def take_limits(self, index: int, elapsed: int, restrictions: Sequence[Restriction]) -> None:
@@ -117,39 +129,23 @@ class PlantStage(Rolling):
         self._wind.update(index, weather)
 
     def outlook(self) -> PlantOutlook:
-        """From the latest step. It holds until the next step is learned."""
-        states, infers = self.states.sites, self._layout.settings.states
-        history = PlantRecord(
-            self._episodes.copy(),
-            self._durations,
-            states.stops,
-            states.dips,
-            self._habits.table,
-            self._habits.broken.copy(),
-            self.meter,
-            infers,
-            self._layout.step_seconds,
-            self._time,
-        )
-        storm_losses = self._wind.storm_losses(self._storms, self._inferred) if infers else None
+        """From the latest step. It shares the stage's arrays."""
+        record, temperature = self._record, self._temperature.ahead(self._farthest)
+        storm_losses = self._wind.storm_losses(self._storms, self._inferred) if record.infers else None
         if storm_losses is not None and self.meter >= 0:
             storm_losses[:, self.meter] = 0.0
-        temperature, thaw = self._temperature.ahead(self._farthest), _NO_THAW
         if ICE in self._inferred[:, KIND].tolist():
-            warmth = (
-                np.nan_to_num(temperature().mean - _MELTS_ABOVE).clip(0).cumsum() * self._layout.step_seconds / 3600
-            )
-            thaw = np.exp(-warmth / _MELTS_IN)
+            warmth = np.nan_to_num(temperature().mean - _MELTS_ABOVE).clip(0).cumsum() * record.step_seconds / 3600
+            record.thaw[:] = np.exp(-warmth / _MELTS_IN)
         return PlantOutlook(
-            history,
+            record,
+            self._time,
             storm_losses,
             self._storms.depths,
-            thaw,
             temperature,
             self._restrictions,
             self._power_in,
-            self.limits.export_limits,
-            self._is_connected,
+            self._export_limits,
             self._grid,
             self._work,
         )

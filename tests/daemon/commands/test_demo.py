@@ -1,4 +1,3 @@
-import itertools
 import json
 import re
 import signal
@@ -10,14 +9,17 @@ from urllib.parse import urlsplit
 from urllib.request import urlopen
 
 import jsonschema
+import numpy as np
 import pytest
 
 from tests.support.broker import Peer, is_listening, wait_until
 from tests.support.demo import running_demo
 from windcast.core.errors import WindcastError
-from windcast.core.records import Reading
-from windcast.demo.outages import planned_outages, stopped
+from windcast.demo.gateway import SEED
+from windcast.demo.incidents import INCIDENTS, planned_outages
 from windcast.demo.run import choose_port
+from windcast.simulation import simulated_config
+from windcast.simulation.farm import simulate_blocks
 
 ROOT = Path(__file__).parents[3]
 
@@ -75,8 +77,11 @@ def test_a_taken_port_gives_way_to_a_free_one_unless_it_was_asked_for():
     assert choose_port(None, port, "--http-port") == port
 
 
-def test_the_demos_turbine_stands_still_just_when_its_plans_say():
-    for plan in itertools.islice(planned_outages(), 2):
-        times = plan.start - 1, plan.start, plan.end - 1, plan.end
-        assert [stopped(Reading(time, plan.site, {"power": 9})).values["power"] for time in times] == [9, 0, 0, 9]
-        assert stopped(Reading(plan.start, "T1", {"power": 9})).values["power"] == 9
+def test_the_demo_soon_has_a_planned_stop_an_unreported_one_and_a_storm():
+    blocks = list(simulate_blocks(simulated_config(), 9 * 144, SEED, every=600, incidents=INCIDENTS))
+    times = np.concatenate([block.stamps for block in blocks])
+    stands = np.concatenate([(block.output.power == 0) & (block.air.speed > 5) for block in blocks])
+    plan, (_, stop, storm) = next(planned_outages()), INCIDENTS
+    assert stands[(plan.start <= times) & (times < plan.end), 2].mean() > 0.8
+    assert stands[(stop.start <= times) & (times < stop.start + stop.seconds), stop.site].mean() > 0.8
+    assert stands[times == storm.start + storm.seconds / 2].all()
