@@ -69,7 +69,7 @@ class StandInCaps:
         """From (piece, power series) to the mean, quantiles and ceiling by (period, power series)."""
         restrictions, counted = self._restrictions, self._counted
         rows, sites, members = self._rows, self._rows.total, self._rows.members(counted)
-        limit, available, farm_limit = planned_caps(restrictions, self._capacities, pieces.starts)
+        limit, available, sum_limits = planned_caps(restrictions, self._capacities, pieces.starts, len(members))
         scaled, top = quantiles[:, :sites] * available[..., None], limit * self._capacities
         kept_mean = _left(mean[:, :sites] * available, scaled, top)
         kept = np.minimum(scaled, top[..., None])
@@ -82,9 +82,8 @@ class StandInCaps:
         quantiles = np.hstack([kept, quantiles[:, sites:] * share[..., None]])
         ceiling = np.hstack([ceiling, sum_ceiling])
         for number in reversed(range(len(members))):
-            row, top = sites + number, np.minimum(self._export_limits[number], np.inf if number else farm_limit)
+            row, top = sites + number, np.minimum(self._export_limits[number], sum_limits[:, number])
             within = np.append(members[number], (members <= members[number]).all(1))
-            top = np.broadcast_to(top, len(mean))
             share = _ratio(_left(mean[:, row], quantiles[:, row], top), mean[:, row])
             overlap = _ratio((mean[:, :sites] * members[number]) @ members.T, mean[:, :sites] @ members.T)
             mean = mean * (1 - np.hstack([np.ones((len(mean), 1)) * members[number], overlap]) * (1 - share[:, None]))

@@ -27,8 +27,7 @@ def checked_plan(
     with_power = {
         name: one.name for one in config.sites if "power" in one.targets for name in (*one.formerly, one.name)
     }
-    groups = {group.name: group.name for group in config.groups}
-    with_power |= groups
+    with_power |= {group.name: group.name for group in config.groups}
     if site == TOTAL:
         site = None
     if site is not None and site not in with_power:
@@ -45,8 +44,6 @@ def checked_plan(
         raise BadPlanError("it has no start: give `from`")
     if available is not None and not 0 <= available <= 1:
         raise BadPlanError(f"available is {available:g}; it must be a share from 0 to 1")
-    if power_limit is not None and site in groups:
-        raise BadPlanError(f"{site!r} is a group, whose plan takes only available; give power_limit for each site")
     if power_limit is not None and not 0 <= power_limit < math.inf:
         raise BadPlanError(f"power_limit is {power_limit:g}; it must be 0 or more, in {config.farm.unit}")
     return Plan(issued, plan_id, site, start, math.inf if end is None else end, available, power_limit)

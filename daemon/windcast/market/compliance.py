@@ -34,7 +34,7 @@ class Breach(NamedTuple):
 class PlanCompliance:
     def __init__(self, rows: SeriesRows, step_seconds: int) -> None:
         self._rows, self._seconds = rows, step_seconds
-        self._capacities = rows.ceilings[: rows.total + 1]
+        self._capacities = rows.ceilings[: rows.n_power]
 
     def breaches(self, step: Step, declared: Sequence[Declared], before: Collection[Breach]) -> list[Breach]:
         """A breach stands while its site is silent. The model judges the rules that depend on the weather."""
@@ -44,7 +44,7 @@ class PlanCompliance:
             if covered <= 0 or one.is_conditional:
                 continue
             power = self._power(step) if power is None else power
-            for row in (self._rows.total,) if one.sites is None else one.sites:
+            for row in (one.sites or ()) if one.limited_sum is None else (self._rows.total + one.limited_sum,):
                 breach = Breach(name, is_rule, None if one.sites is None else self._rows.series[row].site)
                 allowed = 1 - covered * (1 - min(one.available, one.power_limit / self._capacities[row])) + _MARGIN
                 if breach in before if np.isnan(power[row]) else allowed < min(power[row], 1.0):
@@ -52,11 +52,13 @@ class PlanCompliance:
         return list(dict.fromkeys(found))
 
     def _power(self, step: Step) -> Floats:
-        """Each site's and then the farm's, as shares. Without a meter, that of the sites that reported."""
+        """By power series, as shares. Unless a meter gives it, a sum's is that of the sites that reported."""
         rows, (low, high) = self._rows, TABLE["power"].range
-        power = step.values[rows.sites[: rows.total], COLUMN["power"]] / self._capacities[:-1]
+        of_sites, of_sums = np.split(self._capacities, [rows.total])
+        power = step.values[rows.sites[: rows.total], COLUMN["power"]] / of_sites
         power = np.where((low <= power) & (power <= high), power, np.nan)
+        reported = rows.members(None) & np.isfinite(power)
+        sums = np.where(reported.any(1), reported @ np.nan_to_num(power * of_sites) / of_sums, np.nan)
         if (meter := rows.meter(None)) is not None and np.isfinite(power[meter]):
-            return np.append(power, power[meter])
-        whole = np.nansum(power * self._capacities[:-1]) / self._capacities[-1]
-        return np.append(power, whole if np.isfinite(power).any() else np.nan)
+            sums[0] = power[meter]
+        return np.append(power, sums)

@@ -102,7 +102,9 @@ class Planner:
             if breaching:
                 later = one._replace(start=min(max(one.start, resumes), one.end))
                 keeping = tuple(row for row in one.sites or () if self.rows.series[row].site not in breaching)
-                parts = [later, one._replace(sites=keeping, end=later.start)] if keeping else [later]
+                parts = (
+                    [later, one._replace(sites=keeping, end=later.start)] if keeping and one.group is None else [later]
+                )
             self._applied += [Declared(name, is_rule, part) for part in parts]
         return [one.restriction for one in self._applied]
 
@@ -120,6 +122,7 @@ class Planner:
             None if row is None or row == self.rows.meter(None) else tuple(self.rows.sites_behind(row)),
             available=1.0 if plan.available is None else plan.available,
             power_limit=math.inf if plan.power_limit is None else plan.power_limit,
+            group=row - self.rows.total - 1 if row is not None and row > self.rows.total else None,
         )
 
     def _with_sites_expected_back(self, step: Step, counted: Bools | None) -> Bools | None:

@@ -74,6 +74,7 @@ def plans_of(farm: FarmReader, series: Series, start: int, end: float) -> list[P
 
 def capping(farm: FarmReader, series: Series, plans: Iterable[Plan]) -> list[Plan]:
     sites = {None, series.site, *farm.snapshot.sites_of(series)}
+    sites |= {group.name for group in farm.config.groups if not sites.isdisjoint(group.sites)}
     return [plan for plan in plans if series.signal == "power" and plan.site in sites]
 
 

@@ -105,6 +105,8 @@ def check_restrictions(layout: Layout, restrictions: Sequence[Restriction]) -> N
             raise ValueError(f"{one} needs an availability from 0 to 1, no negative limit, and no end before its start")
         if one.sites is None and one.is_conditional:
             raise ValueError(f"{one} has a condition, so it must name its sites")
+        if one.group is not None and not (one.sites and 0 <= one.group < layout.n_sums - 1 and not one.is_conditional):
+            raise ValueError(f"{one} is for a group, so it needs one of the plant's, its sites, and no condition")
         _check_sites(one.sites or (), layout.n_sites)
 
 

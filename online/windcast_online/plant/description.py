@@ -52,6 +52,13 @@ class Restriction(NamedTuple):
     """In m/s. With this or the next, it holds only while the weather meets the condition, and it needs `sites`."""
     temperature_above: float = -math.inf
     """In °C."""
+    group: int | None = None
+    """The number of the group whose members `sites` are. `power_limit` then applies to their sum."""
+
+    @property
+    def limited_sum(self) -> int | None:
+        """The sum that `power_limit` applies to, counting from the total. None if it applies to each site."""
+        return 0 if self.sites is None else None if self.group is None else 1 + self.group
 
     @property
     def is_conditional(self) -> bool:

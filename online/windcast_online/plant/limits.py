@@ -107,13 +107,13 @@ class Limits(Rolling):
     def update(self, index: int, elapsed: int, restrictions: Sequence[Restriction]) -> None:
         """Fill `in_force`, and flag the sites that were held. `restrictions` are those that cover any of the step."""
         seconds = self._layout.step_seconds
-        self._planned[...], self._limits[0] = self._unplanned, self.export_limits[0]
+        self._planned[...], self._limits[...] = self._unplanned, self.export_limits
         if restrictions:
             start = np.array([index * seconds])
             times = Pieces(start, start + seconds, seconds, restrictions).starts
-            limit, available, farm_limit = planned_caps(restrictions, self._layout.units, times)
+            limit, available, sum_limits = planned_caps(restrictions, self._layout.units, times, len(self._limits))
             self._planned[...] = limit.min(0), available.min(0), np.ptp(available, 0)
-            self._limits[0] = min(self._limits[0], farm_limit.min())
+            np.minimum(self._limits, sum_limits.min(0), out=self._limits)
         self.any_reported = self._check(float(elapsed * seconds), seconds / 3600, self.learning)
 
 

@@ -25,17 +25,17 @@ class Mixer:
     def run(self, outlook: PlantOutlook, sums: Sums, times: Floats | None) -> Mixed:
         """Only restrictions need the pieces' start `times`. The next run overwrites the result."""
         self._add_episodes(outlook.time)
-        limits, farm_limit = outlook.export_limits, None
+        limits, planned = outlook.export_limits, None
         if times is not None and outlook.restrictions:
             capacities = sums.units[: self._shares.shape[1]]
-            farm_limit = outlook.add_restrictions(self._causes, self._leads, times, capacities)
+            planned = outlook.add_restrictions(self._causes, self._leads, times, capacities, len(self._shares))
         if outlook.storm_losses is not None:
             add_storms(self._causes, self._leads, outlook.storm_losses, outlook.storm_depths)
         self._shares[...] = sums.shares
         self._mix()
-        if limits is not None or farm_limit is not None:
+        if limits is not None or planned is not None:
             by_time = np.full((len(self._leads), len(self._shares)), np.inf if limits is None else limits)
-            if farm_limit is not None:
-                by_time[:, 0] = np.minimum(by_time[:, 0], farm_limit)
+            if planned is not None:
+                by_time = np.minimum(by_time, planned)
             connect(self._possible, sums, by_time, outlook.grid, outlook.work, self._mixed)
         return self._mixed

@@ -46,9 +46,11 @@ class PlantOutlook(NamedTuple):
         worst = self.storm_losses.max(0)
         return np.stack([worst, 1 + (self.storm_losses >= worst / 2).argmax(0)])
 
-    def add_restrictions(self, causes: Causes, leads: Ints, times: Floats, capacities: Floats) -> Floats | None:
-        """Returns the farm's planned limits, if it has any."""
-        limit, available, farm_limit = planned_caps(self.restrictions, capacities, times)
+    def add_restrictions(
+        self, causes: Causes, leads: Ints, times: Floats, capacities: Floats, n_sums: int
+    ) -> Floats | None:
+        """Returns the planned limits by (time, sum), if there are any."""
+        limit, available, sum_limits = planned_caps(self.restrictions, capacities, times, n_sums)
         add_dense(causes, np.stack([np.ones(limit.shape), available, limit, np.full(limit.shape, math.inf)]))
         for one in self.restrictions:
             covered = (one.start <= times) & (times < one.end)
@@ -60,7 +62,7 @@ class PlantOutlook(NamedTuple):
             kept[:], top[:] = one.available, np.minimum(one.power_limit / capacities, 1.0)
             below[:] = self.power_in(one.wind_below)
             add_dense(causes, table)
-        return farm_limit if np.isfinite(farm_limit).any() else None
+        return sum_limits if np.isfinite(sum_limits).any() else None
 
     def _chance_of_warmth(self, above: float, leads: Ints) -> Floats | float:
         if above == -math.inf:

@@ -14,23 +14,23 @@ class PlannedCaps(NamedTuple):
     """(time, site), as a share of capacity. 1 is none."""
     available: Floats
     """(time, site)."""
-    farm_limit: Floats
-    """(time,), in the readings' unit. Infinity is none."""
+    sum_limits: Floats
+    """(time, the total and then each group), in the readings' unit. Infinity is none."""
 
 
-def planned_caps(restrictions: Iterable[Restriction], capacities: Floats, times: Floats) -> PlannedCaps:
+def planned_caps(restrictions: Iterable[Restriction], capacities: Floats, times: Floats, n_sums: int) -> PlannedCaps:
     """Of the restrictions that have no condition, at ascending `times`. Where they overlap, the tighter holds."""
     limit, available = np.ones((2, len(times), len(capacities)))
-    farm_limit, farm_available = np.full(len(times), np.inf), np.ones((len(times), 1))
+    sum_limits, sum_available = np.full((len(times), n_sums), np.inf), available.copy()
     for one in restrictions:
         covered = slice(*times.searchsorted([one.start, one.end]))
         if one.is_conditional or covered.start == covered.stop:
             continue
-        if one.sites is None:
-            farm_limit[covered] = np.minimum(farm_limit[covered], one.power_limit)
-            farm_available[covered] = np.minimum(farm_available[covered], one.available)
+        sites = slice(None) if one.sites is None else list(one.sites)
+        if (number := one.limited_sum) is not None:
+            sum_limits[covered, number] = np.minimum(sum_limits[covered, number], one.power_limit)
+            sum_available[covered, sites] = np.minimum(sum_available[covered, sites], one.available)
         else:
-            sites = list(one.sites)
             limit[covered, sites] = np.minimum(limit[covered, sites], one.power_limit / capacities[sites])
             available[covered, sites] = np.minimum(available[covered, sites], one.available)
-    return PlannedCaps(limit, available * farm_available, farm_limit)
+    return PlannedCaps(limit, available * sum_available, sum_limits)

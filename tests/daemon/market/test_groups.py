@@ -15,11 +15,14 @@ from tests.support.monitors import ask
 from tests.support.rig import Rig
 from windcast.config import Config
 from windcast.core.records import Tick
+from windcast.engine.engine import Engine
 from windcast.engine.forecasts import blank_forecasts
 from windcast.engine.outlook import FarOutlook
 from windcast.engine.rows import SeriesRows
+from windcast.engine.stand_in import StandIn
 from windcast.inputs.plans import checked_plan
 from windcast.market.plan_terms import unreflected_plans
+from windcast.model.farm_model import FarmModel
 from windcast.mqtt.publisher import Publisher
 from windcast.mqtt.schedule_payloads import SchedulePayload, encode_schedule
 from windcast.replay.messages import replay_messages
@@ -130,6 +133,21 @@ def test_a_groups_plan_stops_its_sites_and_concerns_the_sums_that_have_any_of_th
     assert [one.point[0] for one in schedules] == [500, 500, 0, 0, 500]
     assert [one.plans for one in schedules] == [["cable"]] * 4 + [[]]
     assert [unreflected_plans(config, [], one) for one in schedules] == [["cable"]] * 4 + [[]]
+
+
+@pytest.mark.parametrize("predictor", [Engine, StandIn])
+def test_a_groups_limit_caps_its_sum_and_not_each_site(predictor):
+    tables = market_config(groups=GROUPS[:1], horizons=[1, 12]).model_dump(exclude_unset=True)
+    config = Config.model_validate(tables | {"sites": [{"name": name, "capacity": 1000} for name in "ABC"]})
+    drive, start = Drive(config), at("2024-06-01T00:00")
+    drive.model = FarmModel(config, predictor(config))
+    drive.model.apply(plan(start + 1800, site="both", power_limit=100))
+    a, b, c, total, both = drive.step(start, 800).step(start + 600, 810).forecasts.point[:5, 1]
+    assert 50 < both <= 100 < c
+    assert (a + b, total) == pytest.approx((both, both + c), abs=0.01)
+    assert not drive.step(start + 1800, [90, 5, 800]).model.contradicted
+    assert [one.site for one in drive.step(start + 2400, [90, 90, 800]).model.contradicted] == ["both"]
+    assert drive.forecasts.point[4, 1] <= 100 < drive.forecasts.point[4, 0]
 
 
 def test_a_plan_neither_caps_nor_outdates_a_schedule_of_possible_power():
