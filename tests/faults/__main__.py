@@ -17,7 +17,9 @@ def main():
     alone = arguments.seed is not None
     logging.basicConfig(level=logging.INFO if alone else logging.CRITICAL, format="%(from_gate)+8.1f s  %(message)s")
     seeds = [arguments.seed] if alone else range(arguments.first, arguments.first + arguments.count)
-    for seed in seeds:
+    for done, seed in enumerate(seeds):
+        if done and done % 100 == 0:
+            print(f"{done - failed} of {done} so far", flush=True)
         if error := failure_of(seed):
             failed += 1
             lines = traceback.format_exception(error) if alone else traceback.format_exception_only(error)

@@ -25,7 +25,8 @@ class Disk:
 
         class Connection(sqlite3.Connection):
             def commit(self):
-                if not self.in_transaction:
+                if not (self.in_transaction and self.execute("PRAGMA database_list").fetchone()[2]):
+                    super().commit()  # Nothing is written, or only to memory.
                     return
                 if disk.is_full:
                     self.rollback()

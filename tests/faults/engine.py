@@ -25,6 +25,10 @@ class CheapEngine(StandIn):
         reach = max(self.weather.reach(self._origin).values(), default=0)
         return super().periods(edges, *arguments, **options)._replace(weather=1.0 * (edges[:-1] <= reach))
 
+    def prospect(self):
+        edges = self._origin + self._farm.step_seconds * np.arange(1, self._reach + 2)
+        return self.periods(edges, range(self._rows.n_power), self._farm.quantiles)
+
     def sources_set_aside(self, names):
         return []
 

@@ -45,6 +45,7 @@ class Observer:
         body = json.loads(payload)
         if topic == f"{ROOT}/problems":
             self._problems = body
+            assert all(problem["kind"] != "model" for problem in body), f"the model has failed: {body}"
             self._kinds_listed |= {problem["kind"] for problem in body}
             return
         top = CAPACITY * (len(SITES) if body["site"] == "total" else 1) / _IN_KW[body["unit"]]
