@@ -46,6 +46,7 @@ class Connections:
         """The time spent in here is the server's own."""
         with self._lock:
             if connection not in self._deadlines:
+                self._warn(f"dropped a slow HTTP client, whose request was not whole after {REQUEST_SECONDS:g} s")
                 raise ConnectionAbortedError("the request was cut short")
             self._deadlines[connection] = math.inf
         try:
@@ -58,7 +59,7 @@ class Connections:
     def drop_overdue(self) -> None:
         with self._lock:
             now = time.monotonic()
-            # No warning: browsers open spare connections that they never use.
+            # No warning here: browsers open spare connections that they never use.
             for connection in [one for one, deadline in self._deadlines.items() if deadline < now]:
                 self._drop(connection)
 

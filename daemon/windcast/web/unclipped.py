@@ -3,9 +3,12 @@
 import numpy as np
 
 from windcast.config import Config
+from windcast.core.records import Step
 from windcast.engine.rows import SeriesRows
 from windcast.store.journal import Journal
 from windcast_online.host import Floats
+
+_READ_AHEAD = 32
 
 
 class Unclipper:
@@ -19,7 +22,7 @@ class Unclipper:
         """(sum, site)."""
         if (meter := rows.meter(None)) is not None:
             self._parts[0] = np.arange(rows.total) == meter
-        self._last: tuple[int, Floats] | None = None
+        self._read: dict[int, Floats] = {}
 
     def all_series(self, time: int, clipped: Floats) -> Floats:
         scale = self._rows.powers_of_ten
@@ -33,12 +36,18 @@ class Unclipper:
         return round(clipped + float(self._cut_off(time)[row]), series.decimals)
 
     def _cut_off(self, time: int) -> Floats:
-        if self._last is None or self._last[0] != time:
-            rows, number, cut = self._rows, time // self._seconds, np.zeros(len(self._is_site))
-            if step := next(self._history.steps(number, number), None):
-                values = step.values.take(rows.places)
-                possible = self._is_site & (rows.low <= values) & (values <= rows.high)
-                cut[possible] = (values - values.clip(0, rows.ceilings))[possible]
-                cut[rows.total : rows.n_power] = self._parts @ cut[: rows.total]
-            self._last = time, cut
-        return self._last[1]
+        if time not in self._read:
+            # One query for many steps is far cheaper, but only a reader that goes step by step will use them.
+            count = _READ_AHEAD if time - self._seconds in self._read else 1
+            number, nothing = time // self._seconds, np.zeros(len(self._is_site))
+            self._read = dict.fromkeys(range(time, time + count * self._seconds, self._seconds), nothing)
+            self._read |= {step.start: self._of_step(step) for step in self._history.steps(number, number + count - 1)}
+        return self._read[time]
+
+    def _of_step(self, step: Step) -> Floats:
+        rows = self._rows
+        values = step.values.take(rows.places)
+        possible = self._is_site & (rows.low <= values) & (values <= rows.high)
+        cut = np.where(possible, values - values.clip(0, rows.ceilings), 0.0)
+        cut[rows.total : rows.n_power] = self._parts @ cut[: rows.total]
+        return cut

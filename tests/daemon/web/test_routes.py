@@ -134,7 +134,7 @@ def test_clients_that_stall_in_asking_or_in_reading_do_not_keep_others_out(sent,
     assert caplog.text.count("slow HTTP client") == 1
 
 
-def test_a_trickle_does_not_extend_the_deadline_and_a_slow_answer_is_not_held_against_the_client(monkeypatch):
+def test_a_trickle_does_not_extend_the_deadline_and_a_slow_answer_is_not_held_against_the_client(monkeypatch, caplog):
     monkeypatch.setattr("windcast.web.connections.REQUEST_SECONDS", 0.5)
     asked = []
     routes = {"/": lambda query: asked.append(query) or time.sleep(0.8) or Response(b"ok")}
@@ -147,3 +147,4 @@ def test_a_trickle_does_not_extend_the_deadline_and_a_slow_answer_is_not_held_ag
         assert sent < 1000
         assert get(url) == (200, b"ok")
     assert asked == [{}]
+    assert "request was not whole" in caplog.text
