@@ -138,7 +138,7 @@ def load_case(folder):
 
 
 def read_rows(path):
-    types = {"origin": _TIME, "time": _TIME, "site": pa.string()}
+    types = {"issued": _TIME, "origin": _TIME, "time": _TIME, "site": pa.string()}
     return pyarrow.csv.read_csv(path, convert_options=pyarrow.csv.ConvertOptions(column_types=types))
 
 
