@@ -11,7 +11,8 @@ import windcast_online as online
 CLASSES = [name for name in online.__all__ if isinstance(getattr(online, name), type)]
 MODULES = {sys.modules[getattr(online, name).__module__] for name in CLASSES}
 WITH_EXAMPLES = sorted(module.__name__ for module in MODULES if ">>>" in inspect.getsource(module))
-MANUAL = (Path(__file__).parents[2] / "docs/library.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+MANUAL = "".join((DOCS / page).read_text(encoding="utf-8") for page in ("library.md", "plant.md"))
 
 
 @pytest.mark.parametrize("module", WITH_EXAMPLES)

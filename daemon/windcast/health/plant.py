@@ -23,7 +23,7 @@ _WHAT = {
     "stopped": "has made no power since {since}, although there is wind. Forecasts allow for the stop to go on. "
     "If you know when it will end, send a plan.",
     "derated": "has made much less power than its wind allows since {since}, and reports no limit. Forecasts allow "
-    "for that to go on. Check the turbine, or report its set point as power_limit.",
+    "for that to go on. Check the turbine. If it is a set point, report it as power_limit or declare it as a rule.",
     "icing": "has made much less power than its wind allows since {since}, in freezing weather, which looks like "
     "ice on the blades. Forecasts allow for that to go on until it thaws.",
 }
