@@ -93,10 +93,10 @@ def possible(cases, scratch, windiest=0.1):
             yield text, title != "all days" or abs(added) <= 0.05
 
 
-def history(cases, scratch, spans=((0, 14), (14, 30), (30, 60), (60, 90), (90, 150))):
-    """A cold start at the first scored day, beside a model that has learned all before it."""
+def history(cases, scratch, spans=((0, 14), (14, 30), (30, 60), (60, 90), (90, 120))):
+    """A cold start in July, beside a model that has learned since January."""
     folder, runs = cases / "kelmarsh_plant", []
-    config, first = extended(folder, schedules=[DAY_AHEAD]), seconds(scored_from(folder))
+    config, first = extended(folder, schedules=[DAY_AHEAD]), seconds("2020-07-01T00:00Z")
     rows = list(read_rows(folder / "telemetry.csv.gz"))
     for start in (0, first):
         with (telemetry := scratch / "telemetry.csv").open("w", newline="") as file:
