@@ -144,7 +144,7 @@ def test_skill_over_time_comes_early_and_the_specialists_scores_follow_in_the_de
     over_time = before.split('<section id="over-time">')[1].split("</section>")[0]
     scores = next(row.scores for row in result.scores.rows() if (row.signal, row.site) == ("power", "total"))
     assert f"Mar 2024</td><td>{scores.pairs}</td>" in over_time
-    assert f"{scores.rmse_skill:+.1%}" in over_time
+    assert f"{scores.rmse_skill:+z.1%}" in over_time
 
 
 @pytest.mark.system
