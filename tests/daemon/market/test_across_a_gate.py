@@ -12,10 +12,16 @@ from windcast.simulation import DEFAULT_START
 pytestmark = pytest.mark.system
 
 SCHEDULES = """
+[[groups]]
+name = "north"
+sites = ["T1", "T2"]
+
 [[schedules]]
 name = "day_ahead"
 gate = "11:00"
-sites = ["total", "T1"]
+sites = ["total", "north", "T1"]
+costs = { short = 4, long = 1 }
+folder = "outbox"
 
 [[schedules]]
 name = "intraday"
@@ -41,6 +47,10 @@ def numbers_of(payloads):
     return found
 
 
+def files_in(folder):
+    return {path.name: path.read_text() for path in folder.glob("*.csv")}
+
+
 def test_with_a_kill_on_each_side_of_a_gate_the_published_schedules_are_the_backtests(tmp_path):
     with Mosquitto(tmp_path / "broker") as broker:
         extra = sections(broker.port) + SCHEDULES
@@ -49,7 +59,7 @@ def test_with_a_kill_on_each_side_of_a_gate_the_published_schedules_are_the_back
         plans, out = tmp_path / "plans.csv", tmp_path / "schedules.csv"
         plans.write_text(f"issued,id,site,from,to,available\n{iso_time(GATE - 5 * HOUR)},gearbox,T1,{start},{end},0\n")
         files = farm.config_path, farm.telemetry_path, "--weather", farm.weather_path, "--plan", plans
-        backtest = windcast("backtest", *files, "--schedules", out)
+        backtest = windcast("backtest", *files, "--schedules", out, "--schedule-folder", tmp_path / "days")
         assert backtest.returncode == 0, backtest.stderr
         rows = list(csv.DictReader(out.read_text().splitlines()))
         numbers = ["point", "energy", *(name for name in rows[0] if name.startswith(("q", "span_q")))]
@@ -87,6 +97,7 @@ def test_with_a_kill_on_each_side_of_a_gate_the_published_schedules_are_the_back
             assert numbers_of(peer.payloads()) == expected
             assert not any(payload["late"] for payload in peer.payloads())
             assert "gearbox,T1" in windcast("plan", farm.config_path, "--list").stdout
+            daemon.wait(lambda: files_in(tmp_path / "outbox") == files_in(tmp_path / "days") != {})
 
             frozen = peer.payloads("day_ahead/T1")[-1]
             assert frozen["plans"] == ["gearbox"]
