@@ -110,11 +110,12 @@ def _stands_in_wind(signs: Signs, before: int) -> bool:
         return expected > _SOME_WIND and (signs.speed >= _SURE_WIND or expected > _STOP_SIGMAS * signs.deviation)
     if signs.logger_stuck or signs.weather_insists:
         return True
-    if signs.around > 0 and signs.idle_around > _CROWD and before != STOP:
-        return False
-    if before in (STOP, CUT_OUT) or signs.before >= _ABRUPT:
-        return not (signs.around > 0 and expected <= _LEAST_AMONG_NEIGHBOURS)
-    return expected > _LEAST_AMONG_NEIGHBOURS and expected > _STOP_SIGMAS_AMONG_NEIGHBOURS * signs.deviation
+    if not signs.around > 0:
+        return before in (STOP, CUT_OUT) or signs.before >= _ABRUPT
+    if before == STOP:
+        return expected > _LEAST_AMONG_NEIGHBOURS
+    sigmas = _STOP_SIGMAS if signs.before >= _ABRUPT or before == CUT_OUT else _STOP_SIGMAS_AMONG_NEIGHBOURS
+    return signs.idle_around <= _CROWD and expected > max(sigmas * signs.deviation, _LEAST_AMONG_NEIGHBOURS)
 
 
 @kernel_part
