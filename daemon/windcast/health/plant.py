@@ -17,6 +17,7 @@ _MINUTE, _HOUR = 60, 3600
 _RAISED_AFTER = {"stopped": 45 * _MINUTE, "storm": 20 * _MINUTE, "derated": 2 * _HOUR, "icing": _HOUR}
 _CLEARED_AFTER = {"stopped": _HOUR, "storm": 3 * _HOUR, "derated": 3 * _HOUR, "icing": 3 * _HOUR}
 _WARNED_AT, _ALL_CLEAR_AT = 0.3, 0.15  # of a site's power that a storm is expected to take
+_LEAST_LOSS = 0.03  # of capacity
 _NAMES_SHOWN = 5
 _RUNNING, _LIMITED = STATES.index("running"), STATES.index("limited")
 _WHAT = {
@@ -50,6 +51,7 @@ class PlantWatch:
         self._seconds, self._zone = config.farm.step_seconds, ZoneInfo(config.farm.timezone)
         rows = SeriesRows(config)
         self._turbines = np.isin(np.arange(len(rows.series)), rows.turbines)
+        self._least_loss = _LEAST_LOSS * rows.ceilings
         self._names = [one.site for one in rows.series]
         self._spells: dict[str, _Spell] = {}
         self._warning: _Warning | None = None
@@ -91,11 +93,13 @@ class PlantWatch:
 
     def _see_states(self, forecasts: Forecasts) -> None:
         is_down = self._turbines & (forecasts.state != _RUNNING) & (forecasts.state != _LIMITED)
+        # A state goes on through a lull in which it cannot show, and that alone raises nothing.
+        is_losing = forecasts.possible - forecasts.actual > self._least_loss
         for row in np.flatnonzero(is_down).tolist():
             name, kind, since = self._names[row], STATES[forecasts.state[row]], float(forecasts.state_since[row])
             if (spell := self._spells.get(name)) and spell.kind == kind:
                 self._spells[name] = spell._replace(seen=self._now)
-            elif self._now - since >= _RAISED_AFTER[kind]:
+            elif self._now - since >= _RAISED_AFTER[kind] and is_losing[row]:
                 self._spells[name] = _Spell(kind, since, self._now)
 
     def _see_storm_ahead(self, forecasts: Forecasts) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from windcast_online.core.arrays import Bools, Floats, Ints
+from windcast_online.core.arrays import Floats, Ints
 from windcast_online.core.settings import Layout
 from windcast_online.farm.counted import Occasion
 from windcast_online.farm.forecast import Periods, Trajectory
@@ -51,52 +51,58 @@ class Tracer(NamedTuple):
 
 def trace(tracer: Tracer, published: Ints, sites: Sequence[int]) -> Trajectory:
     units, rows = tracer.occasion.counted.sums.units, [*sites, *range(tracer.layout.n_sites, tracer.n_rows)]
-    (mean, quantiles), guided = _possible_at(tracer, np.arange(1, tracer.leads.reach + 1))
-    quantiles = quantiles[:, rows][..., published] * units[rows, None]
-    return Trajectory((mean * units).T, quantiles.swapaxes(0, 1), guided)
+    leads, positions = _worked_out(tracer, np.arange(1, tracer.leads.reach + 1))
+    (mean, quantiles), guided = _possible_at(tracer, leads)
+    quantiles = _filled_in(quantiles[:, rows][..., published] * units[rows, None], positions)
+    return Trajectory(
+        _filled_in(mean * units, positions).T, quantiles.swapaxes(0, 1), _filled_in(guided, positions) == 1
+    )
 
 
 def over_periods(tracer: Tracer, edges: Ints, rows: Ints, levels: Floats, *, possible: bool) -> Periods:
     """The mean over each period of the means, and of the quantiles, of its pieces."""
     layout, (origin, _, counted), plant = tracer.layout, tracer.occasion, None if possible else tracer.plant
-    pieces = Pieces(edges[:-1], edges[1:], layout.step_seconds, plant.restrictions if plant else ())
-    leads = pieces.steps - origin
-    if leads[0] < 1 or leads[-1] > tracer.leads.reach:
+    restrictions = [one for one in plant.restrictions if one.start < edges[-1] and one.end > edges[0]] if plant else []
+    pieces = Pieces(edges[:-1], edges[1:], layout.step_seconds, restrictions)
+    if pieces.steps[0] <= origin or pieces.steps[-1] > origin + tracer.leads.reach:
         raise ValueError("the periods must begin after the origin's step, and end within the reach")
+    leads, positions = _worked_out(tracer, pieces.steps - origin)
     spread, guided = _possible_at(tracer, leads)
+    weather = pieces.mean(np.floor(_filled_in(guided, positions)))
+    if restrictions:  # They begin and end anywhere, so every piece is mixed.
+        spread = Spread(*(_filled_in(values, positions) for values in spread))
+        leads, positions = pieces.steps - origin, None
     if plant is None:
         table = Mixed(*spread, np.zeros(spread.mean.shape), np.full(spread.mean.shape, layout.top))
     else:
         wanted = np.arange(tracer.n_rows) >= layout.n_sites
         wanted[[*rows, *(site for _, site in counted.single), counted.sums.meter]] = True
-        table = Mixer(plant, spread, leads, wanted).run(plant, counted.sums, pieces.starts)
+        table = Mixer(plant, spread, leads, wanted).run(plant, counted.sums, pieces.starts if restrictions else None)
         counted.copy_single_sites(table)
-    mean, quantiles, stop_chance, ceiling = (pieces.mean(values.take(rows, 1)).swapaxes(0, 1) for values in table)
+    mean, quantiles, stop_chance, ceiling, allowed = (
+        pieces.mean(_filled_in(values.take(rows, 1), positions)).swapaxes(0, 1) for values in (*table, spread.mean)
+    )
     units = counted.sums.units[rows, None]
     quantiles = quantiles @ _between_levels(layout.quantile_levels.tobytes(), levels.tobytes())
-    allowed, weather = pieces.mean(spread.mean.take(rows, 1)).T, pieces.mean(guided.astype(np.float64))
     return Periods(mean * units, quantiles * units[..., None], stop_chance, ceiling * units, allowed * units, weather)
 
 
-def _possible_at(tracer: Tracer, leads: Ints) -> tuple[Spread, Bools]:
-    """For ascending `leads`, with whether weather guided every counted site."""
-    (_, day, counted), (worked_out, positions) = tracer.occasion, _worked_out(tracer, leads)
-    table, presence = tracer.at(worked_out)
-    sites = from_table(table, tracer.blind)
-    sums = [
-        one.at(worked_out, sites, presence, shares, day)
-        for one, shares in zip(tracer.totals, counted.sums.shares, strict=True)
-    ]
+def _possible_at(tracer: Tracer, leads: Ints) -> tuple[Spread, Floats]:
+    """For ascending `leads`, with a 1 where weather guided every counted site."""
+    (_, day, counted), (table, presence) = tracer.occasion, tracer.at(leads)
+    sites, shares = from_table(table, tracer.blind), counted.sums.shares
+    sums = [one.at(leads, sites, presence, own, day) for one, own in zip(tracer.totals, shares, strict=True)]
     mean = np.concatenate([sites.mean, *(mean for mean, _ in sums)], 1)
     quantiles = np.concatenate([sites.quantiles, *(quantiles for _, quantiles in sums)], 1)
-    guided = np.zeros(len(worked_out), np.bool_)
+    guided = np.zeros(len(leads))
     if presence is not None:
-        guided = (presence[:, counted.members[0] if sums else slice(None), 0] == 1).all(1)
-    if positions is not None:
-        mean, quantiles = resample(mean, positions), resample(quantiles, positions)
-        guided = guided[np.floor(positions).astype(np.int64)] & guided[np.ceil(positions).astype(np.int64)]
+        guided[:] = (presence[:, counted.members[0] if sums else slice(None), 0] == 1).all(1)
     counted.copy_single_sites(spread := Spread(mean, quantiles))
     return spread, guided
+
+
+def _filled_in(values: Floats, positions: Floats | None) -> Floats:
+    return values if positions is None else resample(np.ascontiguousarray(values), positions)
 
 
 def _worked_out(tracer: Tracer, wanted: Ints) -> tuple[Ints, Floats | None]:

@@ -167,7 +167,7 @@ def _add_habit(causes: Causes, row: int, site: int, record: PlantRecord, time: f
     if chance > 0:
         skipped = now * record.broken_habits[site] * math.exp(-seconds / 3600 / _HABIT_RETURNS_HOURS)
         _add(causes, row, site, min(chance, _AS_GOOD_AS_CERTAIN) * (1 - skipped), 1.0, habit[LEVEL], math.inf)
-    return max(now - chance, 0.0)
+    return max(2 * (now - chance) - 1, 0.0)  # Caps that are merely frequent give small differences by chance.
 
 
 @kernel_part
