@@ -44,7 +44,7 @@ class SimulatedGateway:
 
     def send_due(self, origin: int | None) -> None:
         """Send the steps whose time has come, staying close to the `origin` of the daemon's latest forecast."""
-        if not self._daemon_online and time.monotonic() >= self._ask_at:
+        if self._client.is_connected() and not self._daemon_online and time.monotonic() >= self._ask_at:
             # The embedded broker may miss a retained message that is published during a subscription.
             self._client.subscribe(self._status, qos=1)
             self._ask_at = time.monotonic() + 1

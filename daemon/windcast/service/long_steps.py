@@ -20,6 +20,9 @@ def responsive(stop: threading.Event, beat: Callable[[], None]) -> Iterator[None
             raise _StoppedError
         beat()
 
-    while_waiting.set(wait)
-    with suppress(_StoppedError):
-        yield
+    token = while_waiting.set(wait)
+    try:
+        with suppress(_StoppedError):
+            yield
+    finally:
+        while_waiting.reset(token)
