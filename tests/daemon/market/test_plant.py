@@ -12,7 +12,8 @@ from pydantic import ValidationError
 from tests.support.daemon import split_records
 from tests.support.market import Drive, at, market_config
 from windcast.config import Config
-from windcast.core.records import Delivery
+from windcast.core.records import Delivery, Step
+from windcast.core.signals import COLUMN
 from windcast.engine.forecasts import Issue
 from windcast.engine.rows import SeriesRows
 from windcast.market.compliance import Breach
@@ -75,6 +76,41 @@ def test_subscribers_get_the_state_and_the_chance_of_a_stop(bad_days):
     assert by_site["total"].horizons[0].stop_chance == pytest.approx(1 / 3, abs=0.03)
     in_storm = json.loads(encode_schedule("f", schedules[LIVE + 36 * HOUR]))
     assert SchedulePayload.model_validate(in_storm).periods[0].stop_chance > 0.9
+
+
+def last_forecasts(speed, power, temperature=15.0, *, farm=None, site=None, rules=()):
+    """After two hours of this weather at two turbines of 1,000 kW."""
+    sites = [{"name": name, "capacity": 1000, **(site or {})} for name in "AB"]
+    config = with_entries(market_config(**(farm or {})), sites=sites, rules=rules)
+    model = FarmModel(config)
+    for number in range(12):
+        values, start = np.full((2, len(COLUMN)), np.nan), LIVE + 600 * number
+        readings = {"power": power, "wind_speed": speed + number / 100, "temperature": temperature, "partial": 0}
+        for name, value in readings.items():
+            values[:, COLUMN[name]] = value
+        events = model.apply(Delivery(start + 600, [Step(start, values)]))
+    return next(event.forecasts for event in events if isinstance(event, Issue))
+
+
+def test_the_configs_export_limit_caps_the_total():
+    assert last_forecasts(14, 600, farm={"export_limit": 1200}).quantiles[2].max() == 1200
+
+
+def test_the_configs_cut_out_sets_the_chance_of_a_storm():
+    usual, late = (last_forecasts(23, 1000, site={"cut_out": speed}).stop_chance[0, -1] for speed in (25, 40))
+    assert usual > 0.03 and late < 0.01
+
+
+def test_possible_power_is_published_for_a_site_that_asks():
+    plain, asked = (last_forecasts(8, 400, site=site) for site in ({}, {"forecast": ["power", "possible_power"]}))
+    assert not plain.issued[3:].any() and asked.issued[3:].all()
+
+
+@pytest.mark.parametrize(("temperature", "stops"), [(15, True), (4, False)])
+def test_a_bat_rule_in_the_config_applies_on_warm_calm_nights(temperature, stops):
+    bats = {"name": "bats", "from": "02:00", "to": "06:00", "wind_below": 6, "temperature_above": 10, "available": 0}
+    chance = last_forecasts(4.5, 80, temperature, rules=[bats]).stop_chance[0, 0]
+    assert chance > 0.8 if stops else chance < 0.05
 
 
 def spans(rule, start, hours=36):
