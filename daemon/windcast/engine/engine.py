@@ -16,6 +16,7 @@ from windcast.core.records import Step, WeatherPoint
 from windcast.core.signals import COLUMN
 from windcast.engine.assembly import ForecastsAssembler
 from windcast.engine.forecasts import WEATHER_STATES, Forecasts
+from windcast.engine.parts import restore, state_of
 from windcast.engine.rows import SeriesRows
 from windcast.engine.shift import Shifts
 from windcast.engine.weather import WeatherBook
@@ -31,7 +32,6 @@ from windcast_online.host import (
     State,
     entry,
     kernel,
-    section,
 )
 
 _TARGETS: tuple[Target, ...] = ("power", "wind_speed")
@@ -171,16 +171,12 @@ class Engine:
 
     def get_state(self) -> State:
         """Copies of everything learned, pending weather included, as numeric arrays."""
-        state: State = {"newest": self._newest.copy()}
-        for name, part in self._parts().items():
-            state.update({f"{name}.{key}": array for key, array in part.get_state().items()})
-        return state
+        return {"newest": self._newest.copy(), **state_of(self._parts())}
 
     def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
         """Restore a state of the same fingerprint. Raises ValueError where it does not fit."""
         self._newest = entry(state, "newest", self._newest.shape).copy()
-        for name, part in self._parts().items():
-            part.set_state(section(state, name))
+        restore(self._parts(), state)
 
     def _parts(self) -> dict[str, Forecaster | WeatherBook]:
         return {"weather": self.weather, **{target: model.forecaster for target, model in self._models.items()}}

@@ -15,13 +15,18 @@ _DAYLIGHT, _BRIGHTEST = 10.0, 2000.0  # W/m²
 _SUN_TABLE_SECONDS = 7 * 86400
 
 
+def farm_observer(config: Config) -> Observer | None:
+    """Where the farm's sun is seen from: the first site that has coordinates."""
+    places = [(site.latitude, site.longitude) for site in config.sites]
+    return next((Observer(north, east or 0.0) for north, east in places if north is not None), None)
+
+
 class Shifts:
     """By irradiance where it is reported, else by the sun's position, else from 06:00 to 18:00 local time."""
 
     def __init__(self, config: Config) -> None:
         self._half_step, self._zone = config.farm.step_seconds // 2, ZoneInfo(config.farm.timezone)
-        places = [(site.latitude, site.longitude) for site in config.sites]
-        self._observer = next((Observer(north, east or 0.0) for north, east in places if north is not None), None)
+        self._observer = farm_observer(config)
         self._week = -1
         self._sun_is_up: dict[int, bool] = {}
 

@@ -13,6 +13,7 @@ from windcast.config import Config
 from windcast.config.base import seconds_of_day
 from windcast.config.plant import RuleConfig
 from windcast.engine.rows import SeriesRows
+from windcast.engine.shift import farm_observer
 from windcast_online import Restriction
 
 _HORIZON = -0.833  # the sun's elevation in degrees at sunrise and sunset
@@ -27,8 +28,7 @@ class RuleCalendar:
             rule.name: tuple(rows.places_of[name] for name in rule.sites) if rule.sites else tuple(rows.turbines)
             for rule in config.rules
         }
-        places = [(site.latitude, site.longitude) for site in config.sites]
-        self._observer = next((Observer(north, east or 0.0) for north, east in places if north is not None), Observer())
+        self._observer = farm_observer(config) or Observer()  # A rule for the night is refused without coordinates.
         self._of_day = lru_cache(maxsize=16)(self._work_out)
 
     def around(self, start: float, origin: float) -> list[tuple[str, Restriction]]:

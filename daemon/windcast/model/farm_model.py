@@ -14,13 +14,14 @@ from windcast.engine.engine import Engine
 from windcast.engine.forecasts import Diagnostics, Issue
 from windcast.engine.issue_policy import IssuePolicy, Learned
 from windcast.engine.outlook import FarOutlook, outlook_of
+from windcast.engine.parts import restore, state_of
 from windcast.market.compliance import Breach
 from windcast.market.planner import FarPredictor, Planner
 from windcast.market.schedule import Schedule
 from windcast.model.bidding import Bidding, Bids
 from windcast.model.scheduling import Scheduling
 from windcast.model.status import ModelStatus, WeatherSupply
-from windcast_online.host import State, section
+from windcast_online.host import State
 
 Input = Delivery | Plan | list[WeatherPoint] | Tick
 Event = Issue | Learned | Schedule
@@ -123,12 +124,10 @@ class FarmModel:
         return self._engine.diagnostics() if self._engine else {}
 
     def get_state(self) -> State:
-        parts = self._parts().items()
-        return {f"{name}.{key}": array for name, part in parts for key, array in part.get_state().items()}
+        return state_of(self._parts())
 
     def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
-        for name, part in self._parts().items():
-            part.set_state(section(state, name))
+        restore(self._parts(), state)
 
     def _parts(self) -> dict[str, Engine | IssuePolicy | Planner | Scheduling | Bidding]:
         engine = {"engine": self._engine} if self._engine else {}

@@ -11,12 +11,13 @@ from windcast.config import Config
 from windcast.core.deadlines import Deadlines
 from windcast.core.times import DAY
 from windcast.engine.forecasts import Forecasts
+from windcast.engine.parts import restore, state_of
 from windcast.market.calendar import Gate
 from windcast.market.planner import Planner
 from windcast.market.schedule import Schedule
 from windcast.market.scheduler import Learner, Scheduler
 from windcast.market.settlement import Settlement
-from windcast_online.host import State, entry, section
+from windcast_online.host import State, entry
 
 _NOTICE = 3 * 3600  # before a gate, that the weather does not cover its day
 _CLIMATE_MEMORY = 365 * DAY
@@ -79,15 +80,11 @@ class Scheduling:
                     self._settlement.add(schedule)
 
     def get_state(self) -> State:
-        state = {"climate": self._climate.copy()}
-        for name, part in self._parts().items():
-            state |= {f"{name}.{key}": array for key, array in part.get_state().items()}
-        return state
+        return {"climate": self._climate.copy(), **state_of(self._parts())}
 
     def set_state(self, state: Mapping[str, NDArray[Any]]) -> None:
         self._climate = entry(state, "climate", self._climate.shape).copy()
-        for name, part in self._parts().items():
-            part.set_state(section(state, name))
+        restore(self._parts(), state)
 
     def _parts(self) -> dict[str, Settlement | Learner]:
         learners = (one for scheduler in self._schedulers.values() for one in scheduler.learners())

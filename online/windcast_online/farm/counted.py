@@ -26,7 +26,7 @@ class Counted(NamedTuple):
         sites, members = layout.n_sites, plant.members(layout.n_sites)[: layout.n_sums]
         members = np.where((members & present).any(1, keepdims=True), members & present, members)
         capacities, sizes = members * layout.units, members.sum(1)
-        meter = plant.meter if plant.meter is not None and sites > 1 else -1
+        meter = plant.meter_of_turbines(sites)
         order = np.lexsort([np.arange(len(sizes)) == 0, sizes])
         sums = Sums(capacities / capacities.sum(1)[:, None], np.append(layout.units, capacities.sum(1)), order, meter)
         return cls(

@@ -259,10 +259,8 @@ class Forecaster(Versioned, Rolling):
     def revise(self, time: float, readings: ArrayLike) -> None:
         """Take late readings of an earlier step, for use in later lags."""
         with self._lock:
-            lag, readings = (
-                self._index - int(time // self._layout.step_seconds),
-                checked_readings(self._layout, readings),
-            )
+            readings = checked_readings(self._layout, readings)
+            lag = self._index - int(time // self._layout.step_seconds)
             if not 0 <= lag < self._history.normalised.shape[1]:
                 return
             self._screen.take(readings)

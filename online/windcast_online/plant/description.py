@@ -30,10 +30,14 @@ class Plant(NamedTuple):
     possible: Sequence[int] = ()
     """The sites whose possible power is wanted even if they report no limit."""
 
+    def meter_of_turbines(self, n_sites: int) -> int:
+        """The meter's number if it has turbines to follow, and else -1."""
+        return self.meter if self.meter is not None and n_sites > 1 else -1
+
     def members(self, n_sites: int) -> Bools:
         """(the total and then each group, site). A meter is part of the total only if it is the one site."""
         members = np.zeros((1 + len(self.groups), n_sites), np.bool_)
-        members[0] = np.arange(n_sites) != self.meter if n_sites > 1 else True
+        members[0] = np.arange(n_sites) != self.meter_of_turbines(n_sites)
         for row, group in zip(members[1:], self.groups, strict=True):
             row[list(group.sites)] = True
         return members

@@ -65,7 +65,7 @@ class PlantStage(Rolling):
         """`latest` is each site's possible power, which the wind model fills after `judge`."""
         sites, readings = layout.n_sites, screened.readings
         self._layout, self._screened, self._curve, self._farthest = layout, screened, curve, int(leads.knots[-1])
-        self.meter = plant.meter if plant.meter is not None and sites > 1 else -1
+        self.meter = plant.meter_of_turbines(sites)
         self._episodes, self._durations = no_episodes(sites), prior_durations()
         self._inferred = self._episodes[INFERRED]
         self.limits = Limits(layout, plant, readings, screened.flags, self._episodes, self._durations)
