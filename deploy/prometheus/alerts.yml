@@ -82,7 +82,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.farm }} has not been ready for an hour"
-          action: Read the cause at /readyz. While the model is relearned, the forecasts are persistence.
+          action: Read the cause at /readyz. While the model is relearned, a stand-in makes the forecasts.
 
       - alert: WindcastScheduleLate
         expr: windcast_schedule_late == 1

@@ -1,4 +1,10 @@
-"""What must hold whatever goes wrong, judged from the broker's side and by the true time."""
+"""What must hold whatever goes wrong, judged from the broker's side and by the true time.
+
+- Nothing that was acknowledged is lost.
+- If daemon and broker were in touch for the minute before the gate, with the right time, the broker has the bid by
+  then. If the daemon was also ready, the bid reflects the weather and the plans.
+- A bid that missed its gate, changed after it or ignores a plan is a listed problem.
+"""
 
 import json
 import math

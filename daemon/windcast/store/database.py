@@ -171,6 +171,7 @@ class Database:
             raise newer_state_error(config.state.dir, found, FORMAT)
         if found == 0:
             self.read("PRAGMA auto_vacuum = INCREMENTAL")
+        # The write-ahead log needs memory shared on one host, so a network file system gets a rollback journal.
         self.read(f"PRAGMA journal_mode = {'TRUNCATE' if config.state.network else 'WAL'}")
         self.read("PRAGMA synchronous = FULL")
         self.read("PRAGMA secure_delete = OFF")  # Some builds would write every freed page once more, as zeros.

@@ -1,4 +1,10 @@
-"""An edge node's sessions: what each of its messages, once in order, says about which values are alive."""
+"""An edge node's sessions: what each of its messages, once in order, says about which values are alive.
+
+A death ends the values until the next birth, but the late will of an earlier connection is ignored. A birth with a new
+bdSeq and no death ends them from the node's last message on. A death with an unknown bdSeq, or the loss of the daemon's
+session at the broker, puts the node in doubt: its values are missing, and are restored with no gap if its next message
+continues its seq. A gap in the seq is counted, and the values stand.
+"""
 
 from windcast.config import Config
 from windcast.inputs.messages.decoded import Decoded, quoted
