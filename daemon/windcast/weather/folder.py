@@ -1,4 +1,7 @@
-"""A folder that a vendor drops files into. It is only read."""
+"""A folder that a vendor drops files into. It is only read.
+
+Nothing records which files were read, so the recent ones are read again at each start, which stores nothing twice.
+"""
 
 import logging
 import os

@@ -1,4 +1,7 @@
-"""What a heading says that its column holds."""
+"""What a heading says that its column holds.
+
+Maxima, deviations, quantiles, potential or reactive power, and other fuels are passed over.
+"""
 
 import re
 from functools import lru_cache

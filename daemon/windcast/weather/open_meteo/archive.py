@@ -2,6 +2,7 @@
 
 The Single Runs API has whole runs. Where it has none, the Previous Runs API has what was forecast for each hour one,
 two, three and four days before, from which a run can be pieced together that knows nothing later than its start.
+The Historical Forecast API is not used: it joins the first hours of each run, which would flatter a backtest.
 """
 
 import math

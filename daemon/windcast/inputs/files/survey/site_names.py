@@ -1,4 +1,7 @@
-"""The sites that tables speak of, when no config lists them. Sites are things that produce."""
+"""The sites that tables speak of, when no config lists them. Sites are things that produce.
+
+So sums, forecasts, quantiles, leads and numbered sensors are not sites.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
