@@ -12,7 +12,7 @@ CLASSES = [name for name in online.__all__ if isinstance(getattr(online, name), 
 MODULES = {sys.modules[getattr(online, name).__module__] for name in CLASSES}
 WITH_EXAMPLES = sorted(module.__name__ for module in MODULES if ">>>" in inspect.getsource(module))
 DOCS = Path(__file__).parents[2] / "docs"
-MANUAL = "".join((DOCS / page).read_text(encoding="utf-8") for page in ("library.md", "plant.md"))
+MANUAL = (DOCS / "library.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("module", WITH_EXAMPLES)
