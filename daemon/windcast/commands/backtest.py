@@ -1,12 +1,12 @@
 """`windcast backtest`."""
 
-import gc
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from windcast.commands.importing import uncollected
 from windcast.commands.options import PlanOption
 from windcast.core.errors import InputError
 
@@ -41,19 +41,19 @@ def backtest(
     ] = None,
 ) -> None:
     """Forecast from files, step by step as the daemon would, and score the result beside persistence."""
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
+    with uncollected():
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
 
-    from windcast.config import load_config
-    from windcast.core.times import iso_time
-    from windcast.inputs.files import parse_time
-    from windcast.reports.destination import is_stdout, refuse_overwriting
-    from windcast.reports.schedule_text import schedules_as_text
-    from windcast.reports.score_text import as_text
-    from windcast.scoring.table import DIMENSIONS
-    from windcast.service.backtest import run_backtest
+        from windcast.config import load_config
+        from windcast.core.times import iso_time
+        from windcast.inputs.files import parse_time
+        from windcast.reports.destination import is_stdout, refuse_overwriting
+        from windcast.reports.schedule_text import schedules_as_text
+        from windcast.reports.score_text import as_text
+        from windcast.scoring.table import DIMENSIONS
+        from windcast.service.backtest import run_backtest
 
-    gc.freeze()  # Spares every later collection the imported modules.
     dimensions = by.lower().replace(",", " ").split()
     if not dimensions or set(dimensions) - set(DIMENSIONS):
         raise InputError(f"--by {by!r}: choose from {', '.join(DIMENSIONS)}, with commas between them")

@@ -24,7 +24,7 @@ def compile_kernels() -> None:
     from windcast.simulation import simulated_config
 
     # Only the default model: an expert that is off by default compiles when it is first used.
-    warm_up(with_weather=True)
+    warm_up(far_ahead=True)
     config = simulated_config(3)
     times = [iso_time(step * config.farm.step_seconds) for step in range(300)]
     with tempfile.TemporaryDirectory() as folder:

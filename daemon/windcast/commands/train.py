@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from windcast.commands.importing import uncollected
 from windcast.commands.options import PlanOption
 
 
@@ -21,14 +22,15 @@ def train(
     plan: PlanOption = None,
 ) -> None:
     """Learn history into the state folder, so that the daemon starts warm. Stop the daemon first."""
-    from rich.console import Console
-    from rich.progress import Progress
+    with uncollected():
+        from rich.console import Console
+        from rich.progress import Progress
 
-    from windcast.config import load_config
-    from windcast.core.times import iso_time
-    from windcast.service import training
-    from windcast.service.history import History
-    from windcast.service.plan_files import read_plans
+        from windcast.config import load_config
+        from windcast.core.times import iso_time
+        from windcast.service import training
+        from windcast.service.history import History
+        from windcast.service.plan_files import read_plans
 
     config = load_config(config_path)
     console = Console(stderr=True)

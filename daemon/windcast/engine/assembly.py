@@ -1,7 +1,7 @@
 """Joins the forecasters' results into one origin's `Forecasts`."""
 
+import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from windcast_online import Forecast
 from windcast_online.host import Bools, Bytes, Floats, kernel, kernel_part
 
 _CHANCE_ROUNDING = 1e4
-_OF_PLANT = ("state", "state_since", "cause", "possible", "stop_chance")
 
 
 class ForecastsAssembler:
@@ -20,10 +19,7 @@ class ForecastsAssembler:
         self._step_seconds = step_seconds
         self._rows, self._first_wind = rows, 2 * rows.n_power
         self._rounding = np.column_stack([rows.powers_of_ten, rows.ceilings])
-        blank = blank_forecasts(0, len(rows.series), horizons, quantiles)
-        filled = blank.point, blank.quantiles, blank.ramps, blank.actual, blank.age, blank.status, blank.flags
-        self._kinds: list[tuple[Any, Any]] = [(array.shape, array.dtype) for array in filled]
-        self._blank = blank
+        self._blank = blank_forecasts(0, len(rows.series), horizons, quantiles)
 
     def assemble(
         self,
@@ -50,18 +46,30 @@ class ForecastsAssembler:
                 issued[rows.n_power : self._first_wind] = np.concatenate(
                     [sites, [True], rows.members(None)[1:] @ sites]
                 )
-        point, quantiles, ramps, actual, age, status, flags = arrays = [np.empty(*kind) for kind in self._kinds]
+        blank, count = self._blank, len(issued)
+        ahead = point, quantiles, ramps = blank.point.copy(), blank.quantiles.copy(), blank.ramps.copy()
+        of_origin = actual, age, status, flags = (
+            np.empty(count),
+            np.empty(count),
+            blank.status.copy(),
+            blank.flags.copy(),
+        )
         for one, start, end in spans:
-            _round_into(one.point, one.quantiles, one.ramps, self._rounding, start, end, point, quantiles, ramps)
-            _copy_into(one.outcome, one.ages, one.status, one.flags, self._rounding, start, end, *arrays[3:])
-        plant = self._of_plant(step, parts[0]) if total else {}
+            _round_into(one.point, one.quantiles, one.ramps, self._rounding, start, end, *ahead)
+            _copy_into(one.outcome, one.ages, one.status, one.flags, self._rounding, start, end, *of_origin)
+        state, since, cause = blank.state.copy(), blank.state_since.copy(), blank.cause.copy()
+        possible, stop_chance = blank.possible.copy(), blank.stop_chance.copy()
+        if total:
+            of_plant = power.states, power.states_since, power.causes, power.allowed, power.stop_chance
+            _copy_plant(*of_plant, self._rounding, state, since, cause, possible, stop_chance)
         if (meter := rows.meter(counted)) is not None:
-            for array in (*arrays, plant["stop_chance"], plant["possible"]):
+            for array in (*ahead, *of_origin, stop_chance, possible):
                 array[total] = array[meter]
-            for array in arrays:
+            for array in (*ahead, *of_origin):
                 array[rows.n_power + total] = array[rows.n_power + meter]
             estimated_share = float(age[meter] != 0)
-        return self._blank._replace(
+        storm_loss, storm_time = self._storm(step, parts[0].storm_warning)
+        return Forecasts(
             origin=step.start,
             day=day,
             issued=issued,
@@ -74,11 +82,18 @@ class ForecastsAssembler:
             reported=rows.reported(step),
             age=age,
             persistence=actual,
-            provider=self._blank.provider if provider is None or not total else self._provider(provider),
+            provider=blank.provider if provider is None or not total else self._provider(provider),
             out=rows.out(counted),
-            estimated_share=round(estimated_share, 4),
+            estimated_share=estimated_share and round(estimated_share, 4),
             weather=weather,
-            **plant,
+            state=state,
+            state_since=since,
+            stop_chance=stop_chance,
+            group_estimated=self._group_estimated(parts[0]) if rows.n_power > total + 1 else blank.group_estimated,
+            cause=cause,
+            possible=possible,
+            storm_loss=storm_loss,
+            storm_time=storm_time,
         )
 
     def _provider(self, of_power: Floats) -> Floats:
@@ -86,31 +101,23 @@ class ForecastsAssembler:
         provider[: len(of_power)] = of_power
         return provider
 
-    def _of_plant(self, step: Step, power: Forecast) -> dict[str, Any]:
-        """The fields that say what the machines do."""
-        blank, sites, n_power = self._blank, self._rows.total, self._rows.n_power
-        fields = {name: getattr(blank, name).copy() for name in _OF_PLANT}
-        _copy_plant(
-            power.states,
-            power.states_since,
-            power.causes,
-            power.allowed,
-            power.stop_chance,
-            self._rounding,
-            *fields.values(),
-        )
-        if n_power > sites + 1:
-            fields["group_estimated"] = shares = blank.group_estimated.copy()
-            shares[sites + 1 : n_power] = shares[n_power + sites + 1 : 2 * n_power] = power.estimated_shares[
-                sites + 1 :
-            ].round(4)
-        if power.storm_warning is not None:
-            loss, time = fields["storm_loss"], fields["storm_time"] = blank.storm_loss.copy(), blank.storm_time.copy()
-            loss[:sites], time[:sites] = (
-                power.storm_warning[0],
-                step.start + power.storm_warning[1] * self._step_seconds,
-            )
-        return fields
+    def _group_estimated(self, power: Forecast) -> Floats:
+        shares, first, n_power = self._blank.group_estimated.copy(), self._rows.total + 1, self._rows.n_power
+        shares[first:n_power] = shares[n_power + first : 2 * n_power] = power.estimated_shares[first:].round(4)
+        return shares
+
+    def _storm(self, step: Step, warning: Floats | None) -> tuple[Floats, Floats]:
+        if warning is None:
+            return self._blank.storm_loss, self._blank.storm_time
+        loss, time, sites = self._blank.storm_loss.copy(), self._blank.storm_time.copy(), self._rows.total
+        loss[:sites], time[:sites] = warning[0], step.start + warning[1] * self._step_seconds
+        return loss, time
+
+
+@kernel
+def copy_known(values: Floats, to: Floats) -> None:
+    for i in range(len(values)):
+        to[i] = to[i] if math.isnan(values[i]) else values[i]
 
 
 @kernel

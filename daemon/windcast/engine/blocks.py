@@ -1,6 +1,7 @@
 """Forecasts gathered into blocks, so that the work on them is vectorised and its memory bounded."""
 
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,12 @@ class ForecastBlock:
     """The fields of `Forecasts`, each with one more axis in front: a row per origin."""
 
     def __init__(self, rows: Sequence[Forecasts]) -> None:
-        self._fields = dict(zip(Forecasts._fields, map(np.array, zip(*rows, strict=True)), strict=True))
+        self._rows = rows
 
     def __getattr__(self, name: str) -> NDArray[Any]:
-        return self._fields[name]
+        """Each is stacked when it is first read."""
+        stacked = vars(self)[name] = np.array([*map(attrgetter(name), self._rows)])
+        return stacked
 
     @property
     def observed(self) -> NDArray[np.bool_]:

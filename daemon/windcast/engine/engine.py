@@ -3,46 +3,33 @@
 import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from windcast.config import Config
 from windcast.config.farm import SiteConfig, Target
 from windcast.core.records import Step, WeatherPoint
 from windcast.core.signals import COLUMN
-from windcast.engine.assembly import ForecastsAssembler
+from windcast.engine.assembly import ForecastsAssembler, copy_known
 from windcast.engine.forecasts import WEATHER_STATES, Forecasts
+from windcast.engine.open_steps import SiteChoice
 from windcast.engine.parts import restore, state_of
+from windcast.engine.process import prepare_process
 from windcast.engine.rows import SeriesRows
 from windcast.engine.shift import Shifts
 from windcast.engine.weather import WeatherBook
-from windcast_online import SIGNALS, Forecast, Forecaster, OpenStep, Periods, Plant, Restriction, Settings, SiteGroup
-from windcast_online.host import (
-    MODEL_VERSION,
-    SUMMARIES,
-    Bools,
-    Diagnostics,
-    Floats,
-    Ints,
-    Pieces,
-    State,
-    entry,
-    kernel,
-)
+from windcast_online import Forecast, Forecaster, Periods, Plant, Restriction, Settings, SiteGroup
+from windcast_online.host import MODEL_VERSION, Bools, Diagnostics, Floats, Ints, Pieces, State, entry
 
 _TARGETS: tuple[Target, ...] = ("power", "wind_speed")
-_READINGS, _SUMMARIES = (np.array([COLUMN[name] for name in names]) for names in (SIGNALS, SUMMARIES))
 
 
 class _Model(NamedTuple):
     forecaster: Forecaster
-    sites: Ints
-    """Rows of a step."""
-    step_shape: tuple[int, int]
+    sites: SiteChoice
 
 
 class _Latest(NamedTuple):
@@ -71,7 +58,7 @@ class Engine:
     """
 
     def __init__(self, config: Config) -> None:
-        _use_one_blas_thread()
+        prepare_process()
         self._rows = rows = SeriesRows(config)
         signals = {series.signal for series in rows.series}
         self._models = {target: _model(config, target) for target in _TARGETS if target in signals}
@@ -94,7 +81,7 @@ class Engine:
     def revise(self, step: Step) -> None:
         """Take late values of a learned step, for use in later lags. Steps beyond the lags are ignored."""
         for model in self._models.values():
-            model.forecaster.revise(step.start, step.values[model.sites][:, _READINGS])
+            model.forecaster.revise(step.start, model.sites.open_step(step, {}, False).readings)
 
     def advance(self, step: Step, counted: Bools | None = None, restrictions: Sequence[Restriction] = ()) -> Forecasts:
         """Learn from a step that is later than all before it, and forecast from it. Any gap costs a bounded time."""
@@ -102,12 +89,12 @@ class Engine:
         weather, day = self.weather.at(step.start), self._shifts.is_day(step)
         parts = []
         for target, model in self._models.items():
-            time, readings, own_weather, _, summaries = _open_step(model, step, weather, day)
+            time, readings, own_weather, _, summaries = model.sites.open_step(step, weather, day)
             of_plant = self._of_plant(target, counted, restrictions)
             parts.append(model.forecaster.step(time, readings, own_weather, day=day, summaries=summaries, **of_plant))
         forecasts = self._assembler.assemble(step, day, parts, self._limited, counted, *self._outlook(step, weather))
         self._latest = _Latest(step.start, parts[0], self._rows.meter(counted), restrictions)
-        _copy_known(forecasts.actual, self._newest)
+        copy_known(forecasts.actual, self._newest)
         return forecasts
 
     def issue(
@@ -122,7 +109,7 @@ class Engine:
         parts = []
         for target, model in self._models.items():
             of_plant = self._of_plant(target, counted, restrictions)
-            parts.append(model.forecaster.predict([_open_step(model, *each) for each in conditions], **of_plant))
+            parts.append(model.forecaster.predict([model.sites.open_step(*each) for each in conditions], **of_plant))
             if calibrate:
                 model.forecaster.remember(parts[-1])
         step, weather, day = conditions[-1]
@@ -151,7 +138,7 @@ class Engine:
     def provider_power(self, edges: Ints, rows: Sequence[int]) -> Floats:
         """(row, period): a weather provider's own forecast of these power series at the latest origin, or NaN."""
         origin = self._latest.origin
-        if not self.weather.reach(origin):
+        if not self.weather.gives_power(origin):
             return np.full((len(rows), len(edges) - 1), np.nan)
         pieces = Pieces(edges[:-1], edges[1:], self._seconds)
         return pieces.mean(self._provider_power(origin, pieces.steps - origin // self._seconds)[list(rows)].T).T
@@ -186,7 +173,7 @@ class Engine:
         if target != "power":
             return {}
         return {
-            "counted": None if counted is None else counted[self._models[target].sites],
+            "counted": None if counted is None else counted[self._models[target].sites.rows],
             "restrictions": restrictions,
         }
 
@@ -200,7 +187,9 @@ class Engine:
         model = self._models["power"]
         limited = model.forecaster.limited
         for step in open_steps:
-            limited |= np.isfinite(step.values[model.sites][:, [COLUMN["power_limit"], COLUMN["available"]]]).any(1)
+            limited |= np.isfinite(step.values[model.sites.rows][:, [COLUMN["power_limit"], COLUMN["available"]]]).any(
+                1
+            )
             for one in restrictions:
                 if one.start < step.start + self._seconds and one.end > step.start and not one.is_conditional:
                     limited[slice(None) if one.sites is None else list(one.sites)] = True
@@ -213,51 +202,14 @@ class Engine:
         ends, unused = self.weather.reach(step.start), self.sources_set_aside(weather)
         reach = max((end - step.start for name, end in ends.items() if name not in unused), default=0)
         state = "ok" if reach >= self._longest_lead else "partial" if reach > 0 else "none"
-        return WEATHER_STATES.index(state), self._provider_power(step.start)
+        provider = self._provider_power(step.start) if self.weather.gives_power(step.start) else None
+        return WEATHER_STATES.index(state), provider
 
     def _provider_power(self, origin: int, leads: Ints | None = None) -> Floats:
         """(power series, horizon or lead)."""
         rows, given = self._rows, self.weather.provider_power(origin, leads)
         by_site = given[rows.sites[: rows.total]]
         return np.vstack([by_site, given[-1], *(by_site[members].sum(0) for members in rows.members(None)[1:])])
-
-
-def _open_step(model: _Model, step: Step, weather: Mapping[str, Floats], day: bool) -> OpenStep:
-    own_weather = {name: values[:, _as_slice(model.sites)] for name, values in weather.items()} if weather else None
-    if step.values.shape != model.step_shape:
-        raise ValueError(f"a step's values have shape {step.values.shape}, not {model.step_shape}")
-    readings, summaries = np.empty((len(model.sites), len(SIGNALS))), np.empty((len(model.sites), len(SUMMARIES)))
-    _pick(step.values, model.sites, _READINGS, readings)
-    has_summaries = _pick(step.values, model.sites, _SUMMARIES, summaries)
-    return OpenStep(step.start, readings, own_weather, day, summaries if has_summaries else None)
-
-
-@kernel
-def _pick(values: Floats, rows: Ints, columns: Ints, picked: Floats) -> bool:
-    """Returns whether any is known."""
-    known = False
-    for i in range(len(rows)):
-        for j in range(len(columns)):
-            picked[i, j] = values[rows[i], columns[j]]
-            known |= not math.isnan(picked[i, j])
-    return known
-
-
-@kernel
-def _copy_known(values: Floats, to: Floats) -> None:
-    for i in range(len(values)):
-        to[i] = to[i] if math.isnan(values[i]) else values[i]
-
-
-def _as_slice(rows: Ints) -> Ints | slice:
-    """Consecutive rows, which are the rule, need no copy."""
-    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows
-
-
-@cache
-def _use_one_blas_thread() -> None:
-    """The matrices are small: more threads only spin, and they make the sums depend on the number of cores."""
-    threadpool_limits(1, "blas")
 
 
 def _model(config: Config, target: Target) -> _Model:
@@ -276,7 +228,7 @@ def _model(config: Config, target: Target) -> _Model:
         plant=_plant(config, sites) if target == "power" else None,
         settings=Settings(**config.model.model_dump(exclude={"preset"})),
     )
-    return _Model(forecaster, rows, (len(config.sites), len(COLUMN)))
+    return _Model(forecaster, SiteChoice(rows, len(config.sites)))
 
 
 def _plant(config: Config, sites: Sequence[SiteConfig]) -> Plant:

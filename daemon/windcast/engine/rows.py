@@ -44,7 +44,7 @@ class SeriesRows:
         self.low, self.high = np.array(ranges).T * [one.capacity or 1.0 for one in series]
         """What is possible."""
         self._none_out = np.zeros(len(series), np.bool_)
-        self._listed_places = self.places.tolist()
+        self._measured_places = self.places[self._measured].tolist()
         self._reported: tuple[list[bool], Bools] = [], self._none_out
 
     def members(self, counted: Bools | None) -> Bools:
@@ -85,7 +85,9 @@ class SeriesRows:
 
     def sites_out(self, forecasts: Forecasts, row: int) -> list[str]:
         """Those that are left out of a sum."""
-        return self._names(self._left_out(forecasts, row)) if self.is_sum[row] else []
+        return (
+            self._names(self._left_out(forecasts, row)) if self.is_sum[row] and np.count_nonzero(forecasts.out) else []
+        )
 
     def sites_stopped(self, forecasts: Forecasts, row: int) -> list[str]:
         """Those that count in a sum, and are stopped or in a storm."""
@@ -107,9 +109,9 @@ class SeriesRows:
 
     def reported(self, step: Step) -> Bools:
         """Mostly the same array as for the step before."""
-        finite = [*map(math.isfinite, map(step.values.item, self._listed_places))]
+        finite = [*map(math.isfinite, map(step.values.item, self._measured_places))]
         if finite != self._reported[0]:
-            reported = np.array(finite)
+            reported = np.isfinite(step.values.take(self.places))
             if total := self.total:
                 of_sums = np.append(reported[:total].any(), (self._members[1:] & reported[:total]).any(1))
                 reported[self.is_sum] = np.tile(of_sums, 2)

@@ -39,13 +39,15 @@ _GRIDS = 2  # one for the origin being issued, one for the origin being learned
 class _Grid(NamedTuple):
     """The usable runs, interpolated to the steps of some origins."""
 
-    usable: int
-    """How many rows it was made from."""
     origin: int
-    """The first that it serves."""
+    until: float
+    """It serves from that origin until before this one."""
     sources: dict[str, Floats]
     """(signal, site, step)."""
+    covered: dict[str, list[int]]
+    """For each of those, how many of the steps before each have any value."""
     provider_power: Floats
+    gives_power: bool
     reach: dict[str, float]
     failed: dict[str, float]
 
@@ -140,8 +142,12 @@ class WeatherBook:
         if not len(self._rows):
             return {}
         grid, first = self._grid(origin)
-        windows = {name: values[..., first : first + len(self._leads)] for name, values in grid.sources.items()}
-        return {name: window for name, window in windows.items() if not np.isnan(window).all()}
+        end = first + len(self._leads)
+        return {
+            name: values[..., first:end]
+            for name, values in grid.sources.items()
+            if grid.covered[name][end] > grid.covered[name][first]
+        }
 
     def reach(self, origin: int) -> dict[str, float]:
         """The start of the last step that each source covers, which is in the past for a source that has run out."""
@@ -158,6 +164,10 @@ class WeatherBook:
         for values in self.at(origin).values():
             covered |= np.isfinite(values[..., lead]).any(0)
         return [name for name, row in self._sites.items() if name and not covered[row]] if covered.any() else []
+
+    def gives_power(self, origin: int) -> bool:
+        """If not, `provider_power` is all NaN."""
+        return bool(self._sources) and self._grid(origin)[0].gives_power
 
     def provider_power(self, origin: int, leads: Ints | None = None) -> Floats:
         """(each site and then the total; horizon or lead), from the first source by name that gives power, or NaN.
@@ -205,9 +215,7 @@ class WeatherBook:
             self._keep(np.concatenate([self._rows, added])[-MAX_VALUES:])
 
     def _keep(self, rows: Floats) -> None:
-        self._rows = rows
-        self._usable_from: Floats | None = None
-        self._grids = []
+        self._rows, self._grids = rows, []
 
     def _reach_of(self, rows: Floats) -> Floats:
         reach = self._past_reach.copy()
@@ -216,20 +224,19 @@ class WeatherBook:
 
     def _grid(self, origin: int) -> tuple[_Grid, int]:
         """A grid that serves the origin, and the position of the origin's first lead in it."""
-        if self._usable_from is None:
-            self._usable_from = np.sort(self._rows[:, USABLE])
-        usable = int(self._usable_from.searchsorted(origin, "right"))
         for grid in self._grids:
-            is_fit = grid.usable == usable or self._known_by is not None
-            if is_fit and 0 <= (first := (origin - grid.origin) // self._step) <= _GRID_SPARE:
-                return grid, first
+            if grid.origin <= origin < grid.until:
+                return grid, (origin - grid.origin) // self._step
         self._grids = [self._interpolate(origin), *self._grids[: _GRIDS - 1]]
         return self._grids[0], 0
 
     def _interpolate(self, origin: int) -> _Grid:
         column, bound = (USABLE, origin) if self._known_by is None else (_KNOWN, self._known_by)
         rows = self._rows[self._rows[:, column] <= bound]
-        usable, is_failed, zeros = len(rows), failed(rows), {}
+        until = origin + self._step * (_GRID_SPARE + 1.0)
+        if self._known_by is None:
+            until = float(self._rows[self._rows[:, USABLE] > origin, USABLE].min(initial=until))
+        is_failed, zeros = failed(rows), {}
         for source in np.unique(rows[is_failed, SOURCE]):
             is_own = rows[:, SOURCE] == source
             if (issued := rows[is_own & is_failed, ISSUED].max()) == rows[is_own, ISSUED].max():
@@ -250,7 +257,8 @@ class WeatherBook:
             np.copyto(sites[_POWER], farm[_POWER] * self._shares[:, None], where=np.isnan(sites[_POWER]))
             farm[_POWER] = np.nan
             sources[name] = np.where(np.isnan(sites), farm, sites)
-        return _Grid(usable, origin, sources, provider, reach, zeros)
+        covered = {name: [0, *np.isfinite(one).any((0, 1)).cumsum().tolist()] for name, one in sources.items()}
+        return _Grid(origin, until, sources, covered, provider, bool(np.isfinite(provider).any()), reach, zeros)
 
     def _with_total(self, power: Floats) -> Floats:
         """Fill in the farm's row from the meter's, or else from the turbines'."""

@@ -34,6 +34,7 @@ class MarketCalendar:
     def __init__(self, farm: FarmConfig, schedule: ScheduleConfig) -> None:
         self._schedule, self._period, self._zone = schedule, int(schedule.period), ZoneInfo(farm.timezone)
         self._deadlines = Deadlines(farm.step_seconds, farm.grace)
+        self._rolling = self._period * np.arange(math.ceil((schedule.ahead or 0) / self._period) + 1)
         self._around: tuple[Gate, Gate] | None = None
 
     def rolling_edges(self, origin: int) -> Ints:
@@ -41,7 +42,7 @@ class MarketCalendar:
         end = self._deadlines.end(origin)
         offset = datetime.fromtimestamp(end, self._zone).utcoffset() or timedelta()
         first = end + -(end + int(offset.total_seconds())) % self._period
-        return first + self._period * np.arange(math.ceil((self._schedule.ahead or 0) / self._period) + 1)
+        return first + self._rolling
 
     def daily_edges(self, gate: Gate) -> Ints:
         return np.append(np.arange(gate.start, gate.end, self._period), gate.end)

@@ -8,6 +8,7 @@ as one, and near 1/√n for n independent ones. Each level then has an offset th
 
 import math
 from collections.abc import Mapping, Sequence
+from inspect import unwrap
 from statistics import NormalDist
 from typing import Any
 
@@ -15,13 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windcast.market.schedule import HOUR, Schedule
-from windcast_online.host import Bools, Floats, State, entry
+from windcast_online.host import Floats, State, entry, kernel, kernel_part
 
 _PRIOR_MEMORY = 4 * HOUR  # in which the correlation of two errors is taken to fall to 1/e, until it is learned
 _PRIOR_WEIGHT = 0.3  # in mean absolute errors, as shares of capacity: about five days' worth
 _FORGETTING = 0.01  # for each span's worth of outcomes
 _STEP_SIZE = 0.1  # η, likewise
 _LARGEST_OFFSET = 2.0
+_ROUNDING = 1e-6  # of the ceiling
 _PERIODS, _SPAN = 0, 1
 _SPREAD_LEVELS = 0.05, 0.95
 _SPREAD_WIDTH = 2 * NormalDist().inv_cdf(_SPREAD_LEVELS[1])
@@ -36,8 +38,13 @@ def prior_coherence(seconds: float) -> float:
 class SpanCalibration:
     """For one schedule and site."""
 
-    def __init__(self, levels: Sequence[float], period: float, step: float, pace: float) -> None:
-        """`pace` is the share of a span's worth of new outcomes that each settled schedule brings."""
+    def __init__(self, levels: Sequence[float], period: float, step: float, pace: float, compiled: bool = True) -> None:
+        """`pace` is the share of a span's worth of new outcomes that each settled schedule brings.
+
+        A stand-in cannot wait for a compiler, so it is not `compiled`, and runs the same loops as Python.
+        """
+        self._of_periods = _of_periods if compiled else unwrap(_of_periods)
+        self._of_span = _of_span if compiled else unwrap(_of_span)
         self._levels, self._pace = np.array(levels), pace
         self._width = NormalDist().inv_cdf(levels[-1]) - NormalDist().inv_cdf(levels[0]) or math.inf
         self._period, self._within_period = max(period, step), _coherence_within(period, step)
@@ -48,20 +55,20 @@ class SpanCalibration:
     def coherence(self, seconds: float) -> float:
         """Of the periods in a span."""
         prior = min(prior_coherence(seconds) / prior_coherence(self._period), 1.0)
-        return float((self._errors[0] + _PRIOR_WEIGHT * prior) / (self._errors[1] + _PRIOR_WEIGHT))
+        of_mean, of_each = self._errors.tolist()
+        return float((of_mean + _PRIOR_WEIGHT * prior) / (of_each + _PRIOR_WEIGHT))
 
     def of_periods(self, mean: Floats, added: Floats, ceiling: Floats) -> Floats:
         """(period, level), from the means of the steps' quantiles."""
-        mean, ceiling = mean[:, None], ceiling[:, None]
-        at_bound, drawn = _drawn_in(mean, added, ceiling, self._within_period)
-        adjusted = self._adjusted(drawn, _PERIODS, ceiling)
-        return np.sort(np.where(at_bound, np.clip(added, 0.0, ceiling), adjusted), kind="stable")
+        quantiles, added = np.empty(added.shape), np.ascontiguousarray(added)
+        self._of_periods(mean, added, ceiling, self._within_period, self._offsets[_PERIODS], self._width, quantiles)
+        return quantiles
 
     def of_span(self, mean: Floats, quantiles: Floats, ceiling: Floats, hours: Floats) -> Floats:
         """(level,) of the energy, from the periods' power."""
-        energy = hours @ mean
-        quantiles = energy + self.coherence(HOUR * float(hours.sum())) * (hours @ quantiles - energy)
-        return self._adjusted(quantiles, _SPAN, hours @ ceiling)
+        energies, coherence = np.empty(len(self._levels)), self.coherence(HOUR * sum(hours.tolist()))
+        self._of_span(mean, quantiles, ceiling, hours, coherence, self._offsets[_SPAN], self._width, energies)
+        return energies
 
     def learn(self, settled: Schedule) -> None:
         actual, hours = np.minimum(settled.actual, settled.ceiling), settled.hours
@@ -82,12 +89,6 @@ class SpanCalibration:
         self._offsets = entry(state, "offsets", self._offsets.shape).copy()
         self._errors = entry(state, "errors", (2,)).copy()
 
-    def _adjusted(self, quantiles: Floats, kind: int, ceiling: Floats) -> Floats:
-        spread = (quantiles[..., -1:] - quantiles[..., :1]) / self._width
-        adjusted: Floats = np.minimum(np.maximum(quantiles + spread * self._offsets[kind], 0.0), ceiling)
-        adjusted.sort(kind="stable")  # Quicker for a few that are mostly in order.
-        return adjusted
-
     def _track(self, kind: int, outcomes: Floats, quantiles: Floats, weight: float) -> None:
         self._offsets[kind] = _moved(self._offsets[kind], self._levels, outcomes, quantiles, self._pace * weight)
 
@@ -102,10 +103,12 @@ class BidCalibration:
 
     def of_periods(self, mean: Floats, added: Floats, ceiling: Floats) -> Floats:
         """(period,), from the means of the steps' quantiles at `levels`."""
-        at_bound, drawn = _drawn_in(mean[:, None], added, ceiling[:, None], self._within_period)
-        low, bid, high = drawn.T
-        moved: Floats = np.where(at_bound[:, 1], bid, bid + self._offset * (high - low) / _SPREAD_WIDTH)
-        return moved.clip(0.0, ceiling)
+        bids = []
+        for centre, quantiles, top in zip(mean.tolist(), added.tolist(), ceiling.tolist(), strict=True):
+            low, bid, high = (_drawn_in(one, centre, top, self._within_period) for one in quantiles)
+            moves = not _is_at_bound(quantiles[1], top)
+            bids.append(bid + moves * self._offset.item() * (high - low) / _SPREAD_WIDTH)
+        return np.array(bids).clip(0.0, ceiling)
 
     def learn(self, settled: Schedule) -> None:
         actual = np.minimum(settled.actual, settled.ceiling)
@@ -125,14 +128,78 @@ def _coherence_within(period: float, step: float) -> float:
     return prior_coherence(max(period, step)) / prior_coherence(step)
 
 
-def _drawn_in(mean: Floats, added: Floats, ceiling: Floats, coherence: float) -> tuple[Bools, Floats]:
-    """Also returns which are at a bound. Those stay there, as a standstill or a limit lasts through a period."""
-    at_bound = (added <= 0) | (added >= ceiling * (1 - 1e-6))
-    return at_bound, np.where(at_bound, added, mean + coherence * (added - mean))
-
-
 def _moved(offsets: Floats, levels: Floats, outcomes: Floats, quantiles: Floats, weight: float) -> Floats:
     """An outcome on a quantile, as at a standstill or a limit, says nothing about it."""
     misses = (levels - (outcomes[:, None] < quantiles)) * (outcomes[:, None] != quantiles)
     moved: Floats = offsets + _STEP_SIZE * weight * misses.mean(0)
     return moved.clip(-_LARGEST_OFFSET, _LARGEST_OFFSET)
+
+
+@kernel
+def _of_periods(
+    mean: Floats, added: Floats, ceiling: Floats, coherence: float, offsets: Floats, width: float, out: Floats
+) -> None:
+    for period in range(len(mean)):
+        quantiles, top = out[period], ceiling[period]
+        for level in range(len(quantiles)):
+            quantiles[level] = _drawn_in(added[period, level], mean[period], top, coherence)
+        _adjust(quantiles, offsets, width, top)
+        for level in range(len(quantiles)):
+            if _is_at_bound(added[period, level], top):
+                quantiles[level] = min(max(added[period, level], 0.0), top)
+        _sort(quantiles)
+
+
+@kernel
+def _of_span(
+    mean: Floats,
+    quantiles: Floats,
+    ceiling: Floats,
+    hours: Floats,
+    coherence: float,
+    offsets: Floats,
+    width: float,
+    out: Floats,
+) -> None:
+    energy = _energy(mean, hours)
+    for level in range(len(out)):
+        out[level] = energy + coherence * (_energy(quantiles[:, level], hours) - energy)
+    _adjust(out, offsets, width, _energy(ceiling, hours))
+
+
+@kernel_part
+def _energy(power: Floats, hours: Floats) -> float:
+    energy = 0.0
+    for period in range(len(hours)):
+        energy += hours[period] * power[period]
+    return energy
+
+
+@kernel_part
+def _is_at_bound(quantile: float, ceiling: float) -> bool:
+    return quantile <= _ROUNDING * ceiling or quantile >= (1 - _ROUNDING) * ceiling
+
+
+@kernel_part
+def _drawn_in(quantile: float, mean: float, ceiling: float, coherence: float) -> float:
+    """One at a bound stays there, as a standstill or a limit lasts through a period."""
+    return quantile if _is_at_bound(quantile, ceiling) else mean + coherence * (quantile - mean)
+
+
+@kernel_part
+def _adjust(quantiles: Floats, offsets: Floats, width: float, ceiling: float) -> None:
+    """The `offsets` are in standard deviations, of which the outermost levels are `width` apart."""
+    spread = (quantiles[-1] - quantiles[0]) / width
+    for level in range(len(quantiles)):
+        quantiles[level] = min(max(quantiles[level] + spread * offsets[level], 0.0), ceiling)
+    _sort(quantiles)
+
+
+@kernel_part
+def _sort(values: Floats) -> None:
+    """By insertion, as they are few and mostly in order."""
+    for count in range(1, len(values)):
+        for place in range(count, 0, -1):
+            if values[place - 1] <= values[place]:
+                break
+            values[place - 1], values[place] = values[place], values[place - 1]

@@ -73,7 +73,7 @@ class Planner:
 
     def plans_within(self, start: float, end: float, row: int) -> list[str]:
         """The ids of the plans that the latest forecast applies to a power series in that span."""
-        sites = set(self.rows.sites_behind(row))
+        sites = set(self.rows.sites_behind(row) if self._applied else ())
         return sorted(
             name
             for name, is_rule, one in self._applied

@@ -85,13 +85,17 @@ class Schedule(NamedTuple):
 
     @property
     def energies(self) -> Floats:
-        """Of each period. The added places keep a short one's as exact as its power."""
-        return (self.point * self.hours).round(self.decimals + 2)
+        return period_energies(self.point, self.hours, self.decimals)
 
     @property
     def energy(self) -> float:
         """Of the whole span."""
         return round(float(self.energies.sum()), self.decimals + 2)
+
+
+def period_energies(power: Floats, hours: Floats, decimals: int) -> Floats:
+    """The added places keep a short period's energy as exact as its power."""
+    return (power * hours).round(decimals + 2)
 
 
 _ARRAYS = ("edges", "point", "quantiles", "ceiling", "provider", "actual", "energy_quantiles")

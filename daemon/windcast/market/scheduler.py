@@ -14,6 +14,7 @@ from windcast.market.calibration import BidCalibration, SpanCalibration
 from windcast.market.planner import Planner
 from windcast.market.provider_weight import ProviderWeight
 from windcast.market.schedule import HOUR, Schedule
+from windcast_online import Periods
 from windcast_online.host import Floats, Ints
 
 _SAMPLES_PER_SPAN = 4  # of a rolling schedule, that it learns from: those of neighbouring origins say the same
@@ -23,7 +24,7 @@ Learner = SpanCalibration | BidCalibration | ProviderWeight
 
 
 class Scheduler:
-    def __init__(self, farm: FarmConfig, entry: ScheduleConfig, planner: Planner) -> None:
+    def __init__(self, farm: FarmConfig, entry: ScheduleConfig, planner: Planner, *, compiled: bool) -> None:
         self.name, self.is_daily, self.calendar = entry.name, entry.gate is not None, MarketCalendar(farm, entry)
         self.is_possible = entry.signal == "possible_power"
         self._farm, self._entry, self._planner = farm, entry, planner
@@ -33,7 +34,7 @@ class Scheduler:
         # Errors last for hours, so a span that is shorter than a day teaches less than a day does.
         pace = 1.0 if entry.ahead is None else self._stride / steps * min(math.sqrt(entry.ahead / (24 * HOUR)), 1.0)
         self._calibrations = {
-            site: SpanCalibration(farm.quantiles, entry.period, farm.step, pace) for site in entry.sites
+            site: SpanCalibration(farm.quantiles, entry.period, farm.step, pace, compiled) for site in entry.sites
         }
         self._provider_weights = {site: ProviderWeight() for site in entry.sites if self.is_daily}
         self._levels, self._bid_calibrations = farm.quantiles, dict[str, BidCalibration]()
@@ -41,6 +42,7 @@ class Scheduler:
             for site in entry.sites:
                 self._bid_calibrations[site] = BidCalibration(entry.costs.level, entry.period, farm.step, pace)
             self._levels += self._bid_calibrations[entry.sites[0]].levels
+        self._latest: tuple[Forecasts, bytes, Periods] | None = None
 
     def learn(self, settled: Schedule) -> None:
         for by_site in self._learners():
@@ -62,9 +64,9 @@ class Scheduler:
     ) -> list[Schedule]:
         """One for each site. `references` are by power series. One `to_learn` from has the provider only where used."""
         farm, planner, rows, is_possible = self._farm, self._planner, list(self._rows.values()), self.is_possible
-        periods = planner.engine.periods(edges, rows, self._levels, possible=is_possible)
-        providers = planner.engine.provider_power(edges, rows)
-        weather = "ok" if periods.weather.min() > 1 - 1e-9 else "partial" if periods.weather.any() else "none"
+        periods, providers = self._periods(forecasts, edges), planner.engine.provider_power(edges, rows)
+        guided = periods.weather.tolist()
+        weather = "ok" if min(guided) > 1 - 1e-9 else "partial" if any(guided) else "none"
         hours, published, schedules = (edges[1:] - edges[:-1]) / HOUR, len(farm.quantiles), []
         for place, (site, row) in enumerate(self._rows.items()):
             series, capacity = planner.rows.series[row], planner.rows.ceilings[row]
@@ -104,22 +106,31 @@ class Scheduler:
                 provider=provider,
                 actual=np.full(len(mean), np.nan),
                 energy_quantiles=calibration.of_span(mean, exact, ceiling, hours).round(decimals),
-                stop_chance=None if is_possible or np.isnan(stop_chance).any() else stop_chance.round(4),
+                stop_chance=None if is_possible or math.isnan(stop_chance[0]) else stop_chance.round(4),
                 signal=self._entry.signal,
                 is_group=row > planner.rows.total,
                 costs=self._entry.cost_pair,
             )
-            schedules.append(schedule._replace(bid=self._bid(schedule, spread[:, published:])))
+            if costs := self._entry.costs:
+                schedule = schedule._replace(bid=self._bid(schedule, costs.level, spread[:, published:]))
+            schedules.append(schedule)
         return schedules
+
+    def _periods(self, forecasts: Forecasts, edges: Ints) -> Periods:
+        """A punctual step's schedule is made twice from one forecast: to go out, and to learn from."""
+        if self._latest is None or self._latest[0] is not forecasts or self._latest[1] != edges.tobytes():
+            periods = self._planner.engine.periods(
+                edges, [*self._rows.values()], self._levels, possible=self.is_possible
+            )
+            self._latest = forecasts, edges.tobytes(), periods
+        return self._latest[2]
 
     def _learners(self) -> list[Mapping[str, Learner]]:
         return [self._calibrations, self._provider_weights, self._bid_calibrations]
 
-    def _bid(self, schedule: Schedule, spread: Floats) -> Floats | None:
+    def _bid(self, schedule: Schedule, level: float, spread: Floats) -> Floats:
         """A published quantile if its level is the bid's, and otherwise one between its published neighbours."""
-        if (costs := self._entry.costs) is None:
-            return None
-        place = bisect_left(schedule.levels, costs.level)
+        place = bisect_left(schedule.levels, level)
         if schedule.site not in self._bid_calibrations:
             return schedule.quantiles[:, place]
         bid = self._bid_calibrations[schedule.site].of_periods(schedule.point, spread, schedule.ceiling)

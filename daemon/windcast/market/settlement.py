@@ -26,13 +26,14 @@ class Settlement:
         self._measured: Floats = np.full((config.reach_steps + 2, 2, len(self._rows)), np.nan)
         """A ring, by the step's number, of the power and of what the wind allowed."""
         self._steps = np.full(len(self._measured), -1)
-        self._waiting: dict[tuple[str, str, int], Schedule] = {}
+        self._waiting: dict[tuple[str, str, int], tuple[int, Schedule]] = {}
+        """Each with its end."""
         self._next_end = math.inf
 
     def add(self, schedule: Schedule) -> None:
         """It replaces an earlier one of its key."""
-        self._waiting[schedule.key] = schedule
-        self._next_end = min(self._next_end, schedule.end)
+        self._waiting[schedule.key] = (end := schedule.end), schedule
+        self._next_end = min(self._next_end, end)
 
     def outcome(self, hindsight: Forecasts) -> list[Schedule]:
         """Take the next closed step, and return the schedules that are over."""
@@ -46,12 +47,12 @@ class Settlement:
         """Settle those that have ended by then, with what has been measured of them."""
         if time < self._next_end:
             return []
-        over = [self._waiting.pop(key) for key, schedule in list(self._waiting.items()) if schedule.end <= time]
-        self._next_end = min((schedule.end for schedule in self._waiting.values()), default=math.inf)
+        over = [self._waiting.pop(key)[1] for key, (end, _) in list(self._waiting.items()) if end <= time]
+        self._next_end = min([end for end, _ in self._waiting.values()], default=math.inf)
         return [self._with_actual(schedule) for schedule in over]
 
     def get_state(self) -> State:
-        packed = [pack(schedule) for schedule in self._waiting.values()]
+        packed = [pack(schedule) for _, schedule in self._waiting.values()]
         return {
             "measured": self._measured.copy(),
             "steps": self._steps.copy(),
@@ -69,10 +70,13 @@ class Settlement:
     def _with_actual(self, schedule: Schedule) -> Schedule:
         pieces = Pieces(schedule.edges[:-1], schedule.edges[1:], self._seconds)
         slots = pieces.steps % len(self._steps)
-        is_known = (self._steps[slots] == pieces.steps)[:, None]
-        values = np.where(is_known, self._measured[slots, :, self._columns[schedule.site]], np.nan)
-        convert = conversion("power", self._unit, schedule.unit)  # It may be from before a change of unit.
-        power, possible = (pieces.mean(values) * convert.times / convert.over).round(schedule.decimals).T
+        values = self._measured[:, :, self._columns[schedule.site]].take(slots, 0)
+        values[self._steps.take(slots) != pieces.steps] = np.nan
+        means = pieces.mean(values)
+        if schedule.unit != self._unit:  # It is from before a change of unit.
+            convert = conversion("power", self._unit, schedule.unit)
+            means = means * convert.times / convert.over
+        power, possible = means.round(schedule.decimals).T
         if schedule.signal == "power":
             return schedule._replace(actual=power)
         return schedule._replace(actual=possible, delivered=power)

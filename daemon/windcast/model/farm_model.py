@@ -39,7 +39,7 @@ class FarmModel:
             predictor = self._engine = Engine(config)
         self._planner = Planner(config, predictor)
         self._policy = IssuePolicy(config, self._planner, self._on_event)
-        self._scheduling = Scheduling(config, self._planner)
+        self._scheduling = Scheduling(config, self._planner, compiled=stand_in is None)
         weather = self._engine.weather if self._engine else None
         self._bidding = Bidding(config, self._scheduling, self._policy, self._planner.book, weather, live=live)
         self._events: list[Event] = []

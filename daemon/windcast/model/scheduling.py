@@ -26,10 +26,12 @@ _CLIMATE_MEMORY = 365 * DAY
 class Scheduling:
     """It learns from closed steps alone, so its state does not depend on which schedules went out."""
 
-    def __init__(self, config: Config, planner: Planner) -> None:
+    def __init__(self, config: Config, planner: Planner, *, compiled: bool) -> None:
         farm = self._farm = config.farm
         self._deadlines = Deadlines(farm.step_seconds, farm.grace)
-        self._schedulers = {entry.name: Scheduler(farm, entry, planner) for entry in config.schedules}
+        self._schedulers = {
+            entry.name: Scheduler(farm, entry, planner, compiled=compiled) for entry in config.schedules
+        }
         self._settlement = Settlement(config)
         self._climate = np.zeros((2, 2, planner.rows.n_power))
         """A fading sum of outcomes and their count, each of power and of possible power, by power series."""

@@ -13,7 +13,7 @@ from windcast.core.spreadsheet import as_text
 from windcast.engine.blocks import BlockBuffer, ForecastBlock
 from windcast.engine.forecasts import STATES, STATUSES, Forecasts, farm_series
 from windcast.reports.destination import writing
-from windcast_online.host import Ints, kernel, kernel_part
+from windcast_online.host import Floats, Ints, kernel, kernel_part
 
 STATE_CELLS = (*STATES, "")
 
@@ -81,7 +81,7 @@ class ForecastWriter:
             ],
             axis=2,
         )
-        codes, spelled = _fixed_point(numbers, self._decimals[series, None])
+        codes, spelled = _fixed_point(numbers, (10.0**self._decimals)[series, None])
         moments = (block.origin[:, None] + self._leads).astype("datetime64[s]")
         times = np.strings.add(moments.astype("S19"), b"Z").view(np.uint8).reshape(*moments.shape, -1)
         tables = times, self._names, self._horizons, endings, spelled
@@ -114,14 +114,11 @@ def text_cells(texts: Sequence[str]) -> NDArray[np.uint8]:
     return packed.view(np.uint8).reshape(len(texts), packed.itemsize)
 
 
-def _fixed_point(
-    numbers: NDArray[np.float64], decimals: NDArray[np.int64]
-) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
+def _fixed_point(numbers: Floats, scale: Floats) -> tuple[Ints, NDArray[np.uint8]]:
     """Return each number as a count of its last decimal place, which is quick to spell.
 
     The few for which that would not read back exactly get the code `-1 - i`, for row `i` of the second result.
     """
-    scale = 10.0**decimals
     units = np.rint(numbers * scale)
     odd = (units / scale != numbers) | (units < 0) | (units > 1e15)
     distinct, which = np.unique(numbers[odd], return_inverse=True)

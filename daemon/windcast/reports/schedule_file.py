@@ -5,6 +5,8 @@ import io
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime, tzinfo
+from functools import cache
+from itertools import groupby, pairwise
 
 import numpy as np
 from pydantic_core import to_json
@@ -13,11 +15,12 @@ from windcast.core.records import Plan
 from windcast.core.spreadsheet import as_csv, as_text
 from windcast.core.times import iso_time
 from windcast.inputs.files.plans import PLAN_COLUMNS
-from windcast.market.schedule import Schedule
+from windcast.market.schedule import Schedule, period_energies
 from windcast.reports.forecast_file import quantile_column
 from windcast.scoring.schedules import ScheduleScores
 from windcast_online.host import Floats
 
+_BATCH = 64  # schedules
 _LAST_COLUMNS = "stop_chance", "bid", "signal", "revision", "unit"
 _LAST_SCORES = ScheduleScores._fields[ScheduleScores._fields.index("cost") :]
 
@@ -28,42 +31,49 @@ def header(levels: Sequence[float]) -> list[str]:
     return ["schedule", "issued", "start", "end", "site", "point", "energy", *quantiles, *added, *_LAST_COLUMNS]
 
 
-def encode_rows(schedule: Schedule, levels: Sequence[float] | None = None, zone: tzinfo | None = None) -> bytes:
+def encode_rows(schedules: Sequence[Schedule], levels: Sequence[float], zone: tzinfo | None = None) -> bytes:
     """A line for each period, in UTC or with the offsets of a `zone`.
 
-    Of `levels`, those that the schedule was not issued with stay empty.
+    Of `levels`, those that a schedule was not issued with stay empty.
     """
-    places = [schedule.levels.index(one) if one in schedule.levels else -1 for one in levels or schedule.levels]
-    blank = np.full(len(schedule.point), np.nan)
-    quantiles = np.column_stack([schedule.quantiles, blank])[:, places]
-    numbers = _spelled(np.column_stack([schedule.point, schedule.energies, quantiles]))
-    (span,) = _spelled(np.append(schedule.energy_quantiles, np.nan)[None, places])
-    name, site = (as_csv([[as_text(text)]]).decode()[:-1] for text in (schedule.name, schedule.site))
-    if zone is None:
-        issued = iso_time(schedule.issued)
-        times = np.datetime_as_string(schedule.edges.astype("datetime64[s]"), timezone="UTC").tolist()
-    else:
-        moments = schedule.issued, *schedule.edges.tolist()
-        issued, *times = (datetime.fromtimestamp(one, zone).isoformat(timespec="seconds") for one in moments)
-    labels = f"{str(schedule.late).lower()},{schedule.status},{schedule.weather}"
-    ending = f"{schedule.signal},{schedule.revision},{schedule.unit}"
-    optional = _spelled(
-        np.column_stack([blank if one is None else one for one in (schedule.stop_chance, schedule.bid)])
-    )
-    periods = zip(times[:-1], times[1:], numbers, _spelled(schedule.actual[:, None]), optional, strict=True)
-    return "".join(
-        f"{name},{issued},{start},{end},{site},{row},{labels},{actual},{span},{more},{ending}\n"
-        for start, end, row, actual, more in periods
-    ).encode()
+
+    @cache
+    def spell(time: float) -> str:
+        return datetime.fromtimestamp(time, zone).isoformat(timespec="seconds") if zone else iso_time(time)
+
+    lines = []
+    for _, group in groupby(schedules, lambda one: (one.levels, one.decimals)):
+        alike = list(group)
+        places = [alike[0].levels.index(one) if one in alike[0].levels else -1 for one in levels]
+        point, hours = _joined(alike, "point"), _joined(alike, "hours")
+        quantiles = _at_levels(_joined(alike, "quantiles"), places)
+        periods = zip(
+            _spelled(np.column_stack([point, period_energies(point, hours, alike[0].decimals), quantiles])),
+            _spelled(_joined(alike, "actual")[:, None]),
+            _spelled(np.column_stack([_joined(alike, "stop_chance"), _joined(alike, "bid")])),
+            strict=True,
+        )
+        spans = _spelled(_at_levels(np.array([one.energy_quantiles for one in alike]), places))
+        for one, span in zip(alike, spans, strict=True):
+            head, site = f"{_cell(one.name)},{spell(one.issued)}", _cell(one.site)
+            labels = f"{str(one.late).lower()},{one.status},{one.weather}"
+            ending = f"{one.signal},{one.revision},{one.unit}\n"
+            times = pairwise(map(spell, one.edges.tolist()))
+            lines += [
+                f"{head},{start},{end},{site},{numbers},{labels},{actual},{span},{more},{ending}"
+                for (start, end), (numbers, actual, more) in zip(times, periods, strict=False)
+            ]
+    return "".join(lines).encode()
 
 
 class ScheduleWriter:
     """Writes schedules with their outcomes, in the order of their issue and each in its last revision."""
 
     def __init__(self, write: Callable[[bytes], None], levels: Sequence[float]) -> None:
-        self._write = write
+        self._write, self._levels = write, levels
         self._unwritten: dict[tuple[str, str, int], Schedule | None] = {}
         """None until it is settled."""
+        self._ready: list[Schedule] = []
         write(as_csv([header(levels)]))
 
     def issue(self, schedule: Schedule) -> None:
@@ -74,11 +84,18 @@ class ScheduleWriter:
         self._unwritten[schedule.key] = schedule
         while first := next(iter(self._unwritten.values()), None):
             del self._unwritten[first.key]
-            self._write(encode_rows(first))
+            self._ready.append(first)
+            if len(self._ready) >= _BATCH:
+                self.flush()
+
+    def flush(self) -> None:
+        """Call it at the end."""
+        self._write(encode_rows(self._ready, self._levels))
+        self._ready = []
 
 
 def rows(schedule: Schedule, levels: Sequence[float] | None = None) -> Iterator[list[str]]:
-    return csv.reader(io.StringIO(encode_rows(schedule, levels).decode()))
+    return csv.reader(io.StringIO(encode_rows([schedule], levels or schedule.levels).decode()))
 
 
 def table(schedules: Iterable[Schedule], levels: Sequence[float]) -> Iterator[list[str]]:
@@ -118,6 +135,22 @@ def _record(scores: ScheduleScores) -> dict[str, object]:
     for key, value in fields.items():
         record |= {f"{key}_{name}": part for name, part in value.items()} if isinstance(value, dict) else {key: value}
     return record
+
+
+@cache
+def _cell(name: str) -> str:
+    return as_csv([[as_text(name)]]).decode()[:-1]
+
+
+def _joined(schedules: Sequence[Schedule], field: str) -> Floats:
+    """The periods of all, with NaN where one lacks the field."""
+    parts = ((one, getattr(one, field)) for one in schedules)
+    return np.concatenate([np.full(len(one.point), np.nan) if part is None else part for one, part in parts])
+
+
+def _at_levels(quantiles: Floats, places: list[int]) -> Floats:
+    """The place -1 gives NaN."""
+    return np.column_stack([quantiles, np.full(len(quantiles), np.nan)])[:, places]
 
 
 def _spelled(table: Floats) -> list[str]:

@@ -46,7 +46,9 @@ def write(folder: Path, farm: FarmConfig, schedule: Schedule, is_wanted: Callabl
     try:
         draft.unlink(missing_ok=True)  # One that a crash has left.
         with draft.open("xb") as file:
-            file.write(as_csv([header(schedule.levels)]) + encode_rows(as_issued, zone=ZoneInfo(farm.timezone)))
+            file.write(
+                as_csv([header(schedule.levels)]) + encode_rows([as_issued], schedule.levels, ZoneInfo(farm.timezone))
+            )
             file.flush()
             os.fsync(file.fileno())
         if not is_wanted():

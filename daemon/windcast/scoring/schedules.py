@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from itertools import groupby
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -11,9 +12,9 @@ import numpy as np
 
 from windcast.config import Config
 from windcast.core.units import conversion
-from windcast.market.schedule import Schedule
+from windcast.market.schedule import HOUR, Schedule
 from windcast.scoring.intervals import central_intervals
-from windcast_online.host import Bools, Floats
+from windcast_online.host import Floats
 
 ScheduleSums = Mapping[str, tuple[float, float]]
 """For each measure, a sum and the number of its terms. So a band that is added later is scored from then on."""
@@ -21,6 +22,7 @@ MonthKey = tuple[str, str, str]
 """The schedule's name, its site, and the local month in which it begins."""
 
 _HELD_DOWN = 1e-5  # of capacity, which is more than rounding
+_BATCH = 256
 
 
 class Comparison(NamedTuple):
@@ -88,16 +90,29 @@ class ScheduleScores(NamedTuple):
 
 
 class ScheduleScorer:
+    """Sums many schedules at once, as one costs far more in calls than in arithmetic."""
+
     def __init__(self, config: Config, months: Iterable[tuple[MonthKey, ScheduleSums]] = ()) -> None:
         self._entries, self._zone = {entry.name: entry for entry in config.schedules}, ZoneInfo(config.farm.timezone)
-        self.months = dict(months)
+        self._months = dict(months)
+        self._waiting: dict[MonthKey, list[Schedule]] = defaultdict(list)
+        self._count = 0
+
+    @property
+    def months(self) -> Mapping[MonthKey, ScheduleSums]:
+        self._sum_waiting()
+        return self._months
 
     def add(self, settled: Schedule) -> MonthKey | None:
         """Returns the month that it was added to. A late schedule is not scored."""
-        if settled.late or np.isnan(settled.actual).all():
+        if settled.late or all(map(math.isnan, settled.actual)):
             return None
-        key = settled.name, settled.site, f"{datetime.fromtimestamp(settled.start, self._zone):%Y-%m}"
-        self.months[key] = _added([self.months.get(key, {}), _sums(settled, self._entries[settled.name].bands)])
+        start = datetime.fromtimestamp(settled.start, self._zone)
+        key = settled.name, settled.site, f"{start.year}-{start.month:02}"
+        self._waiting[key].append(settled)
+        self._count += 1
+        if self._count >= _BATCH:
+            self._sum_waiting()
         return key
 
     def scores(self, by_month: bool = False) -> list[ScheduleScores]:
@@ -113,45 +128,63 @@ class ScheduleScorer:
                     found.append(_scores(name, site, None, reference, _added(months.values())))
         return found
 
+    def _sum_waiting(self) -> None:
+        for key, schedules in self._waiting.items():
+            parts = (_sums(list(alike), self._entries[key[0]].bands) for _, alike in groupby(schedules, _form))
+            self._months[key] = _added([self._months.get(key, {}), *parts])
+        self._waiting.clear()
+        self._count = 0
 
-def _sums(settled: Schedule, bands: Iterable[float]) -> ScheduleSums:
-    measured, capacity = np.isfinite(settled.actual), settled.capacity
-    actual, quantiles = settled.actual[measured], settled.quantiles[measured]
-    errors, misses = (settled.point[measured] - actual) / capacity, (actual[:, None] - quantiles) / capacity
+
+def _form(one: Schedule) -> tuple[object, ...]:
+    """What those that are summed together share. It changes with the config, and on a day when the clocks do."""
+    optional = one.bid is None, one.delivered is None
+    return len(one.point), one.levels, one.capacity, one.unit, one.decimals, one.costs, optional
+
+
+def _stacked(schedules: Sequence[Schedule], field: str) -> Floats:
+    return np.array([getattr(one, field) for one in schedules])
+
+
+def _sums(alike: Sequence[Schedule], bands: Iterable[float]) -> ScheduleSums:
+    first, outcomes, hours = alike[0], _stacked(alike, "actual"), np.diff(_stacked(alike, "edges")) / HOUR
+    measured, capacity = np.isfinite(outcomes), first.capacity
+    actual, quantiles = outcomes[measured], _stacked(alike, "quantiles")[measured]
+    point, provider = _stacked(alike, "point")[measured], _stacked(alike, "provider")[measured]
+    errors, misses = (point - actual) / capacity, (actual[:, None] - quantiles) / capacity
     terms = {"error": errors, "absolute": np.abs(errors), "squared": errors**2}
-    terms["pinball"] = (misses * (np.array(settled.levels) - (misses < 0))).mean(1)
+    terms["pinball"] = (misses * (np.array(first.levels) - (misses < 0))).mean(1)
     terms |= {f"within {band}": np.abs(errors) <= band + 1e-12 for band in bands}
-    energy = (settled.actual @ settled.hours).round(settled.decimals)
-    for name, _, lower, upper in central_intervals(settled.levels):
+    whole = measured.all(1)
+    energy, spans = np.vecdot(outcomes, hours)[whole].round(first.decimals), _stacked(alike, "energy_quantiles")[whole]
+    for name, _, lower, upper in central_intervals(first.levels):
         terms[f"coverage {name}"] = (quantiles[:, lower] <= actual) & (actual <= quantiles[:, upper])
-        if measured.all():
-            low, high = settled.energy_quantiles[[lower, upper]]
-            terms[f"energy {name}"] = np.array([low <= energy <= high])
-    for name, forecast in (("reference", settled.reference), ("provider", settled.provider[measured])):
+        terms[f"energy {name}"] = (spans[:, lower] <= energy) & (energy <= spans[:, upper])
+    reference = _stacked(alike, "reference").repeat(measured.sum(1))
+    for name, forecast in (("reference", reference), ("provider", provider)):
         theirs = (forecast - actual) / capacity
-        if (given := np.isfinite(theirs)).any():
-            terms |= {f"{name} absolute": np.abs(theirs[given]), f"{name} squared": theirs[given] ** 2}
-            terms[f"{name} ours"] = errors[given] ** 2
-    if settled.delivered is not None:
-        terms["estimated"] = actual > settled.delivered[measured] + _HELD_DOWN * capacity
-    terms |= _cost_terms(settled, measured)
-    return {name: (float(values.sum()), len(values)) for name, values in terms.items()}
+        given = np.isfinite(theirs)
+        terms |= {f"{name} absolute": np.abs(theirs[given]), f"{name} squared": theirs[given] ** 2}
+        terms[f"{name} ours"] = errors[given] ** 2
+    if first.delivered is not None:
+        terms["estimated"] = actual > _stacked(alike, "delivered")[measured] + _HELD_DOWN * capacity
+    if first.bid is not None and first.costs is not None:
+        convert = conversion("power", first.unit, "MW")
+        offers = {"bid": _stacked(alike, "bid")[measured], "point": point, "provider": provider}
+        terms |= _cost_terms(first.costs, offers, actual, hours[measured] * convert.times / convert.over)
+    return {name: (float(values.sum()), len(values)) for name, values in terms.items() if len(values)}
 
 
-def _cost_terms(settled: Schedule, measured: Bools) -> dict[str, Floats]:
+def _cost_terms(costs: list[float], offers: dict[str, Floats], actual: Floats, to_mwh: Floats) -> dict[str, Floats]:
     """Each period's costs and its MWh, and the same again for the periods that the provider covers."""
-    if settled.bid is None or settled.costs is None:
-        return {}
-    (short, long), convert = settled.costs, conversion("power", settled.unit, "MW")
-    to_mwh, values = settled.hours * convert.times / convert.over, {}
-    for name, offer in (("bid", settled.bid), ("point", settled.point), ("provider", settled.provider)):
-        surplus = (settled.actual - offer) * to_mwh
+    (short, long), values = costs, {}
+    for name, offer in offers.items():
+        surplus = (actual - offer) * to_mwh
         values[name] = np.maximum(long * surplus, -short * surplus)
-    values["produced"] = settled.actual * to_mwh
-    terms = {f"cost {name}": values[name][measured] for name in ("bid", "point", "produced")}
-    if (shared := measured & np.isfinite(settled.provider)).any():
-        terms |= {f"shared cost {name}": value[shared] for name, value in values.items()}
-    return terms
+    values["produced"] = actual * to_mwh
+    terms = {f"cost {name}": values[name] for name in ("bid", "point", "produced")}
+    shared = np.isfinite(offers["provider"])
+    return terms | {f"shared cost {name}": value[shared] for name, value in values.items()}
 
 
 def _added(parts: Iterable[ScheduleSums]) -> ScheduleSums:

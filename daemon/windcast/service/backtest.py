@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from windcast.config import Config
@@ -12,7 +13,8 @@ from windcast.core.errors import InputError
 from windcast.core.records import Delivery, Plan, Problem
 from windcast.core.spreadsheet import as_csv
 from windcast.core.times import iso_time
-from windcast.engine.blocks import BlockBuffer, ForecastBlock
+from windcast.engine.blocks import BLOCK_BYTES, BlockBuffer, ForecastBlock
+from windcast.engine.forecasts import farm_series
 from windcast.engine.issue_policy import Learned
 from windcast.health.plans import plan_fault
 from windcast.market.schedule import Schedule
@@ -36,6 +38,7 @@ from windcast.service.plant_log import PlantLog
 
 _STEPS_PER_PROGRESS = 16
 _PLAN_NOTES = 10
+_LONGEST_RUN = 256  # events
 
 
 @dataclass(frozen=True)
@@ -108,9 +111,9 @@ def run_backtest(
         loss_history = LossHistory(config)
         steps = first = last = 0
         contradicted: dict[str, str] = {}
-        for event in _events(config, history, planned, ledger, contradicted):
+        for event in _in_runs(config, _events(config, history, planned, ledger, contradicted)):
             if isinstance(event, Schedule):
-                ledger.expect(ledger.issue(event))
+                ledger.expect(event)
                 if schedule_writer:
                     schedule_writer.issue(event)
                 continue
@@ -132,6 +135,8 @@ def run_backtest(
             buffer.add(settled)
         buffer.flush()
         settle(ledger.settle_until(math.inf))
+        if schedule_writer:
+            schedule_writer.flush()
         of_schedules = [*schedule_scorer.scores(), *schedule_scorer.scores(by_month=True)]
         on_progress(1.0)
 
@@ -163,18 +168,29 @@ def _events(
 ) -> Iterator[Event]:
     """Adds to `contradicted` a note on each of the first few plans that the telemetry contradicts."""
     waiting = deque(plans)
+
+    def numbered(events: list[Event]) -> list[Event]:
+        return [ledger.issue(event) if isinstance(event, Schedule) else event for event in events]
+
     with closing(FarmModel(config)) as model:
         for item in history:
             if not isinstance(item, Delivery):
-                yield from model.apply(item, ledger.bids)
+                yield from numbered(model.apply(item, ledger.bids))
                 continue
             while waiting and waiting[0].issued <= item.time + config.farm.step:
-                yield from model.apply(waiting.popleft(), ledger.bids)
-            yield from model.apply(item, ledger.bids)
+                yield from numbered(model.apply(waiting.popleft(), ledger.bids))
+            yield from numbered(model.apply(item, ledger.bids))
             for plan in model.contradicted:
                 if len(contradicted) < _PLAN_NOTES:
                     contradicted.setdefault(plan.name, f"from {iso_time(item.time)}: {plan_fault(plan).message}")
-        yield from model.finish(ledger.bids)
+        yield from numbered(model.finish(ledger.bids))
+
+
+def _in_runs(config: Config, events: Iterator[Event]) -> Iterator[Event]:
+    """Let the model run ahead, as taking turns with it at every step keeps evicting both sides from the cache."""
+    forecast_bytes = 8 * len(farm_series(config)) * len(config.farm.horizons) * len(config.farm.quantiles)
+    while run := list(islice(events, min(BLOCK_BYTES // forecast_bytes + 1, _LONGEST_RUN))):
+        yield from run
 
 
 def _why_unscored(score_from: float | None, last_origin: int) -> str:

@@ -5,11 +5,14 @@ import math
 import threading
 from collections.abc import Callable
 
+import numpy as np
+
 from windcast.config import Config
 from windcast.core.records import Delivery, Reading, WeatherPoint
 from windcast.core.signals import COLUMN
 from windcast.engine.engine import Engine
 from windcast.engine.issue_policy import Event, IssuePolicy, Learned
+from windcast.market.calibration import SpanCalibration
 from windcast.scoring.live import LiveScores
 from windcast.steps.builder import steps_from
 from windcast_online import Restriction
@@ -23,10 +26,12 @@ _FARM = {
     "farm": {"name": "warmup", "step": 600, "horizons": [1, 2], "patience": 1200, "export_limit": 7000},
     "sites": [{"name": name, "capacity": 1000} for name in _SITES],
 }
+_SCHEDULES = [{"name": "rolling", "period": 600, "ahead": 6 * 3600}]
 
 
-def warm_up(with_weather: bool, should_stop: Callable[[], bool] = lambda: False) -> None:
-    config = Config.model_validate(_FARM)
+def warm_up(far_ahead: bool, should_stop: Callable[[], bool] = lambda: False) -> None:
+    """`far_ahead` adds the kernels for weather and schedules."""
+    config = Config.model_validate(_FARM | {"schedules": _SCHEDULES if far_ahead else []})
     engine, scores = Engine(config), LiveScores(config)
 
     def score(event: Event) -> None:
@@ -46,29 +51,33 @@ def warm_up(with_weather: bool, should_stop: Callable[[], bool] = lambda: False)
         if should_stop():
             return
         policy.take(Delivery(step.start + 600, [step]))
-        if with_weather and step.start == 600 * _WEATHER_FROM:
+        if far_ahead and step.start == 600 * _WEATHER_FROM:
             values = {"wind_speed": 6.0, "wind_direction": 90.0}
-            engine.add_weather(WeatherPoint(0.0, 600.0 * ahead, None, values) for ahead in range(2 * _STEPS))
+            engine.add_weather(WeatherPoint(0.0, 600.0 * ahead, None, values) for ahead in range(_STEPS + 12))
     policy.finish()
     engine.revise(step)
     # After a gap, in a storm and under a rule.
     step.values[:, COLUMN["wind_speed"]] = 30.0
     rule = Restriction(0.0, math.inf, (0,), available=0.0, wind_below=6.0)
     engine.advance(step._replace(start=step.start + 1800), None, [rule])
+    if far_ahead:
+        (mean,), (added,), _, (ceiling,), _, _ = engine.periods(step.start + np.array([2400, 3300]), [0], [0.5])
+        calibration = SpanCalibration([0.5], 900, 600, 1.0)
+        calibration.of_span(mean, calibration.of_periods(mean, added, ceiling), ceiling, np.array([0.25]))
 
 
 class KernelWarmup(threading.Thread):
     """The same in the background. Call `close` before the process ends, as the compiler must not be cut off."""
 
-    def __init__(self, needed: bool, with_weather: bool) -> None:
+    def __init__(self, needed: bool, far_ahead: bool) -> None:
         super().__init__(name="compiling", daemon=True)
-        self._closing, self._with_weather = threading.Event(), with_weather
+        self._closing, self._far_ahead = threading.Event(), far_ahead
         if needed:
             self.start()
 
     def run(self) -> None:
         try:
-            warm_up(self._with_weather, self._closing.is_set)
+            warm_up(self._far_ahead, self._closing.is_set)
         except KernelError as error:  # The farm's own model meets it too, and lists the problem.
             log.error("%s", error)
 

@@ -23,9 +23,9 @@ _RELEASE_SECONDS = 300.0
 def run_loop(
     config: Config, loop: Loop, link: Link, status: ServiceStatus, clock: Callable[[], Now], stop: threading.Event
 ) -> None:
-    with_weather = bool(config.weather or next(loop.journal.weather.after(START), None))
+    far_ahead = bool(config.schedules or config.weather or next(loop.journal.weather.after(START), None))
     release_idle_memory()
-    with closing(KernelWarmup(config.farm.clock == "wall", with_weather)) as warmup:
+    with closing(KernelWarmup(config.farm.clock == "wall", far_ahead)) as warmup:
         give_up = clock().monotonic + RESTORE_SECONDS
         while loop.may_recover and not stop.is_set():
             if config.farm.clock == "wall" and clock().monotonic > give_up:

@@ -9,7 +9,8 @@ from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
 _OWN_PACKAGES = ("windcast", "windcast_online")
-_DYNAMIC_IMPORT = re.compile(rb"\bimport_module\b|\b__import__\b|\bsys\.modules\b")
+_DYNAMIC_IMPORTS = b"import_module", b"__import__", b"sys.modules"
+_PLAIN_IMPORT = re.compile(rb"^(?:from [\w.]+ )?import (?:\([\w\s,]+\)|[\w.]+(?:(?:,| as) \w+)*)$", re.MULTILINE)
 
 
 @cache
@@ -30,10 +31,12 @@ def _read(module: str, path: Path, packages: frozenset[str]) -> tuple[bytes, lis
     """The hash of a file, and the names and paths of those that it imports."""
     text = path.read_bytes()
     package = module if path.stem == "__init__" else module.rpartition(".")[0]
-    wanted = [(module.partition(".")[0], None)] if _DYNAMIC_IMPORT.search(text) else []
+    wanted = [(module.partition(".")[0], None)] if any(word in text for word in _DYNAMIC_IMPORTS) else []
+    plain = _PLAIN_IMPORT.findall(text)  # Most files have no others, and parsing them whole would slow every start.
+    tree = ast.parse(b"\n".join(plain) if len(plain) == text.count(b"import") else text)
     imported = [
         pair
-        for source, name in [*wanted, *_imports(ast.parse(text), package)]
+        for source, name in [*wanted, *_imports(tree, package)]
         if source.partition(".")[0] in packages
         for pair in _providers(source, name)
     ]

@@ -96,7 +96,8 @@ class ForecastAssembler(Rolling):
     def _add_up(self, occasion: Occasion, outlook: Outlook) -> None:
         """Fill the possible power of the sites and of their sums, which learn from this step first."""
         (step, day, counted), (mean, quantiles) = occasion, self._of_sites
-        mean[...], quantiles[...], _, _ = outlook.at_horizons
+        table = outlook.sites.table[outlook.horizon_rows]
+        mean[...], quantiles[...] = table[..., 0], table[..., 1:]
         shares = counted.sums.shares
         if self.learning:
             possible_sums(self._screened.uncurtailed, self._latest, shares, self._sum_outcomes)

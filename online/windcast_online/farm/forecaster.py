@@ -235,14 +235,14 @@ class Forecaster(Versioned, Rolling):
         Take it before the next `step`, as `trajectory`.
         """
         tracer, edges = _tracer_of(forecast), np.array(edges, np.int64)
-        if edges.ndim != 1 or len(edges) < 2 or (edges[1:] <= edges[:-1]).any():
+        if edges.ndim != 1 or len(edges) < 2 or np.count_nonzero(edges[1:] <= edges[:-1]):
             raise ValueError("there must be at least two edges, and they must ascend")
         if not all(0 <= row < tracer.n_rows for row in rows):
             raise ValueError(f"rows must be numbers from 0 to {tracer.n_rows - 1}")
         if restrictions is not None and tracer.plant is not None:
             check_restrictions(self._layout, restrictions)
             tracer = tracer._replace(plant=tracer.plant._replace(restrictions=restrictions))
-        wanted = np.array(self._arguments["quantiles"] if levels is None else levels, np.float64)
+        wanted = tuple(self._arguments["quantiles"] if levels is None else levels)
         with self._lock:
             return over_periods(tracer, edges, np.array(rows, np.int64), wanted, possible=possible)
 

@@ -9,7 +9,6 @@ from windcast_online.core.context import Rolling
 from windcast_online.core.settings import WEATHER_BEHIND, Layout
 from windcast_online.experts.protocol import Present
 from windcast_online.farm.ageing import Staleness
-from windcast_online.farm.outlook import as_table
 from windcast_online.farm.short_range import ShortRangeModel
 from windcast_online.farm.situation import Situation
 from windcast_online.farm.total import Total
@@ -45,13 +44,13 @@ class Guidance(Rolling):
             present.trusted,
         )
         self._features.update(near)
-        covered = np.isfinite(self._features.outlook[:, self._targets].T)
-        if not (is_covered := covered.all()):
+        covered = np.isfinite(self._features.outlook.take(self._targets, 1)).T
+        if not (is_covered := np.count_nonzero(covered) == covered.size):
             # A site without weather must not teach that the weather expects no change.
             has_none = ~covered.any(0)
             trusted[has_none], own.uncurtailed[has_none] = False, np.nan
         self.short_range.step(present._replace(trusted=trusted, outlook=self._features.outlook), staleness)
-        table = as_table(self.short_range.forecasts)
+        table = self.short_range.table.copy()
         if not is_covered:
             table[1:][~covered] = blind[1:][~covered]
         return table

@@ -9,8 +9,9 @@ from scipy.special import logit
 from windcast_online.core.arrays import Bools, Floats, Ints
 from windcast_online.core.binding import bind
 from windcast_online.core.bounds import beyond_bound
-from windcast_online.core.compiled import kernel, kernel_part
+from windcast_online.core.compiled import allocating_kernel, kernel, kernel_part
 from windcast_online.core.context import Rolling
+from windcast_online.core.interpolation import place_among
 from windcast_online.core.settings import Layout
 from windcast_online.farm.ensemble import Estimate
 from windcast_online.farm.recalibration import (
@@ -101,7 +102,7 @@ class Intervals(Rolling):
         An unknown outcome is NaN. `pace` speeds up the recalibration.
         """
         settings, levels, (horizons, n_series) = layout.settings, layout.quantile_levels, estimate.mean.shape
-        self._outcomes, self._shifts = outcomes, settings.shifts
+        self._outcomes, self._shifts, self._horizons = outcomes, settings.shifts, layout.horizons
         bins, thirds = (_POWER_BINS, _POWER_THIRDS) if layout.is_power else (_WIND_BINS, _WIND_THIRDS)
         bins = bins if settings.errors_by_level else _ONE_BIN
         cells_per_horizon = 2 * len(bins) + 1
@@ -155,11 +156,11 @@ class Intervals(Rolling):
         if self.learning:
             self._keep()
 
-    def at(self, horizons: Ints, mean: Floats, scale: Floats, staleness: Floats, day: bool) -> Floats:
-        """Quantiles for any rows of (row, series), each from the tables of its entry in `horizons`. Keeps nothing."""
-        quantiles, records = (np.empty((*mean.shape, like.shape[2])) for like in (self.quantiles, self.issued))
-        origins, shift = _Origins(mean, scale, NO_NETWORK, staleness, horizons), int(day and self._shifts)
-        _issue(origins, self._tables, self._recalibration.corrections, quantiles, records, shift, False)
+    def at(self, leads: Ints, mean: Floats, scale: Floats, staleness: Floats, day: bool) -> Floats:
+        """Quantiles for (lead, series), between those that the tables of the horizons around give. Keeps nothing."""
+        quantiles, shift = np.empty((*mean.shape, self.quantiles.shape[2])), int(day and self._shifts)
+        learned = self._tables, self._recalibration.corrections
+        _issue_between(self._horizons, leads, (mean, scale, NO_NETWORK, staleness), *learned, shift, quantiles)
         return quantiles
 
 
@@ -212,6 +213,32 @@ def _issue(
                 _insert(quantiles, q, min(max(quantile, 0.0), corrections.ceilings[h, q], corrections.top))
             for q in range(n_levels):
                 record[QUANTILES + q] = quantiles[q]
+
+
+@allocating_kernel
+def _issue_between(
+    horizons: Ints,
+    leads: Ints,
+    given: tuple[Floats, Floats, Floats, Floats],
+    tables: _Tables,
+    corrections: Corrections,
+    shift: int,
+    out: Floats,
+) -> None:
+    """`given` are the first fields of `_Origins`."""
+    (mean, scale, network, staleness), (rows, n_series, n_levels) = given, out.shape
+    lower, upper, shares = np.empty(rows, np.int64), np.empty(rows, np.int64), np.empty(rows)
+    for row in range(rows):
+        lower[row], upper[row], shares[row] = place_among(horizons, leads[row])
+    above, records = np.empty(out.shape), np.empty((rows, n_series, QUANTILES + 2 * n_levels))
+    _issue(_Origins(mean, scale, network, staleness, lower), tables, corrections, out, records, shift, network.size > 0)
+    _issue(
+        _Origins(mean, scale, network, staleness, upper), tables, corrections, above, records, shift, network.size > 0
+    )
+    for row in range(rows):
+        for series in range(n_series):
+            for q in range(n_levels):
+                out[row, series, q] += shares[row] * (above[row, series, q] - out[row, series, q])
 
 
 @kernel_part

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from windcast_online.core.arrays import Bools, Floats, Ints
-from windcast_online.farm.short_range import SiteForecasts
 from windcast_online.farm.total import Total
+from windcast_online.weather.all_leads import SiteForecasts
 
 
 class TotalModels(NamedTuple):
@@ -24,48 +24,32 @@ class TotalModels(NamedTuple):
 
     def issue(self, outlook: "Outlook", shares: Floats, day: bool) -> tuple[Floats, Floats]:
         """The mean (horizon, 1) and quantiles. The forecasts at the knots wait to be learned from."""
-        plain = self.plain.issue(outlook.plain, shares, day)
-        if outlook.at_horizons is outlook.plain:
-            return plain
-        if self.guided is not None and outlook.guided is not None:
-            self.guided.issue(outlook.guided, shares, day)
-        return self.at(self.horizons, outlook.at_horizons, outlook.presence, shares, day)
+        mean, quantiles = self.plain.issue(outlook.plain, shares, day)
+        (table, staleness, presence, guided_leads), rows = outlook.sites, outlook.horizon_rows
+        if self.guided is not None:
+            mean, quantiles = self.guided.issue(outlook.sites, shares, day)
+        if rows.start == 0 and (presence is None or guided_leads >= rows.stop):
+            return mean[rows], quantiles[rows]
+        sites = SiteForecasts(table[rows], staleness, None if presence is None else presence[rows])
+        return self.at(self.horizons, sites, shares, day)
 
-    def at(
-        self, leads: Ints, sites: SiteForecasts, presence: Floats | None, shares: Floats, day: bool
-    ) -> tuple[Floats, Floats]:
-        """`presence` is (lead, site, 1): how far the sites' forecasts rest on weather."""
-        if self.guided is None or presence is None:
+    def at(self, leads: Ints, sites: SiteForecasts, shares: Floats, day: bool) -> tuple[Floats, Floats]:
+        if self.guided is None or sites.presence is None:
             return self.plain.at(leads, sites, shares, day)
         mean, quantiles = self.guided.at(leads, sites, shares, day)
-        if presence.min() < 1:
-            absent = np.maximum(1 - presence[..., 0] @ shares, 0.0)[:, None, None]
+        if sites.guided_leads < len(leads) and sites.presence.min() < 1:
+            absent = np.maximum(1 - sites.presence @ shares, 0.0)[:, None, None]
             quantiles += absent * (self.plain.at(leads, sites, shares, day)[1] - quantiles)
         return mean, quantiles
 
 
 class Outlook(NamedTuple):
-    """Where the horizons are the knots, `at_horizons` is the same object as `guided`, or else as `plain`."""
+    """Its leads are the knots, and then the horizons unless those are the first of the knots."""
 
-    at_horizons: SiteForecasts
-    presence: Floats | None
-    """(horizon, site, 1): how far those rest on weather. None without any."""
+    sites: SiteForecasts
+    """With weather, if there is any."""
     plain: SiteForecasts
-    """At the knots, without weather..."""
-    guided: SiteForecasts | None
-    """...and with it."""
+    """Without."""
+    horizon_rows: slice
     totals: list[TotalModels]
     """For the total and each group."""
-
-
-def as_table(sites: SiteForecasts) -> Floats:
-    """(the origin and then each horizon, site, the mean and then each quantile)."""
-    horizons, n_sites, levels = sites.quantiles.shape
-    table = np.empty((1 + horizons, n_sites, 1 + levels))
-    table[0], table[1:, :, 0], table[1:, :, 1:] = sites.origin[:, None], sites.mean, sites.quantiles
-    return table
-
-
-def from_table(table: Floats, like: SiteForecasts) -> SiteForecasts:
-    """From (lead, site, the mean and then quantiles)."""
-    return SiteForecasts(table[..., 0].copy(), table[..., 1:].copy(), like.origin, like.staleness)

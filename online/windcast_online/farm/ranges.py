@@ -1,7 +1,6 @@
 """The short range and the far range as one forecast, with weather or without."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,13 +18,13 @@ from windcast_online.farm.counted import Occasion
 from windcast_online.farm.guidance import Guidance
 from windcast_online.farm.intervals import Intervals
 from windcast_online.farm.members import report_failure
-from windcast_online.farm.outlook import Outlook, TotalModels, as_table, from_table
-from windcast_online.farm.short_range import ShortRangeModel, SiteForecasts
+from windcast_online.farm.outlook import Outlook, TotalModels
+from windcast_online.farm.short_range import ShortRangeModel
 from windcast_online.farm.situation import Situation
 from windcast_online.farm.total import Total
 from windcast_online.farm.trajectory import Tracer
 from windcast_online.plant.outlook import PlantOutlook
-from windcast_online.weather.all_leads import Candidates, WithoutWeather
+from windcast_online.weather.all_leads import Candidates, SiteForecasts, WithoutWeather
 from windcast_online.weather.leads import Leads
 from windcast_online.weather.mapping import WeatherForecast
 from windcast_online.weather.model import Weather, WeatherModel
@@ -48,15 +47,19 @@ class Ranges(Rolling):
         self._weather: WeatherModel | None = None
         self._guidance: Guidance | None = None
         self._weather_resets = 0
-        self._knots_are_horizons = np.array_equal(leads.knots, leads.horizons)
-        self._anchors_suffice = self._knots_are_horizons and not leads.reach and len(leads.anchors) == len(leads.knots)
-        self._wanted = leads.knots if self._knots_are_horizons else np.concatenate([leads.knots, leads.horizons])
+        count = len(leads.horizons)
+        self._anchors_suffice = not leads.reach and np.array_equal(leads.anchors, leads.horizons)
+        self._wanted, self._horizon_rows = leads.knots, slice(0, count)
+        if not np.array_equal(leads.knots[:count], leads.horizons):
+            self._wanted = np.concatenate([leads.knots, leads.horizons])
+            self._horizon_rows = slice(len(leads.knots), len(self._wanted))
         # Of the latest step.
         self._sources: list[str] = []
         self._near: Floats | None = None
         self._far: WeatherForecast | None = None
         self._candidates: Candidates | None = None
-        self._short_range_only = Outlook(self._blind.forecasts, None, self._blind.forecasts, None, self._total_models())
+        at_anchors = SiteForecasts(self._blind.table[1:], self._blind.silent_steps)
+        self._short_range_only = Outlook(at_anchors, at_anchors, self._horizon_rows, self._total_models())
 
     @staticmethod
     def leads_of(layout: Layout, reach: int) -> Leads:
@@ -66,12 +69,14 @@ class Ranges(Rolling):
         """Begin a step. Returns the weather that the first short-range model reads, which for a blind one is None."""
         self._sources, self._near, self._far = list(weather), None, None
         if weather:
-            with self._starting_afresh():
+            try:
                 model = self._weather or self._start_weather()
                 if self.learning:
                     model.learn(index, weather, self._situation.uncurtailed)
                 far = model.far(index, weather)
                 self._near, self._far = model.near(index, weather, far), far
+            except Exception as error:
+                self._start_afresh(error)
         return None
 
     @property
@@ -84,50 +89,34 @@ class Ranges(Rolling):
         self._blind.step(present, staleness)
         self._candidates = None
         if self._far is None and self._anchors_suffice:
-            return self._blind.forecasts.mean
+            return self._blind.ensemble.estimate.mean
         if self.learning:
             self._without_weather.learn(present.step, self._situation.uncurtailed)
-        blind = guided = as_table(self._blind.forecasts)
+        blind = guided = self._blind.table.copy()  # A later prediction overwrites it.
         if self._guidance is not None and self._far is not None and self._near is not None:
-            with self._starting_afresh():
+            try:
                 guided = self._guidance.step(present, staleness, self._near, blind)
-        self._candidates = Candidates(present.step, blind, guided, self._far)
+            except Exception as error:
+                self._start_afresh(error)
+        self._candidates = Candidates(present.step, blind, guided, self._far, self._blind.silent_steps.copy())
         return guided[1:, :, 0].copy()
 
     def outlook(self) -> Outlook:
         """From the latest step. Call it once for each step that is learned."""
         if (candidates := self._candidates) is None:
             return self._short_range_only
-        blind, guidance = self._blind.forecasts, self._active_guidance()
-        knots, horizons = slice(len(self._leads.knots)), slice(-len(self._leads.horizons), None)
         keep = self.learning and self._leads.hours.is_sampled(candidates.step)
-        if keep:
-            self._without_weather.keep(candidates)
-        table = self._without_weather.at(candidates, self._wanted)
-        at_knots = plain = from_table(table[knots], blind)
-        guided = presence = None
-        if guidance is not None and candidates.far is not None:
-            table, presence = guidance.blend.at(candidates, candidates.far, self._wanted, table, keep=keep)
-            at_knots = guided = from_table(table[knots], blind)
-            presence = presence[horizons]
-        at_horizons = at_knots if self._knots_are_horizons else from_table(table[horizons], blind)
-        return Outlook(at_horizons, presence, plain, guided, self._total_models())
+        sites = plain = self._without_weather.at(candidates, self._wanted, keep=keep)
+        if guidance := self._active_guidance():
+            sites = guidance.blend.at(candidates, self._wanted, plain.table, keep=keep)
+        return Outlook(sites, plain, self._horizon_rows, self._total_models())
 
     def tracer(self, occasion: Occasion, plant: PlantOutlook | None) -> Tracer:
         """For the latest step, of a model with a reach."""
         assert self._candidates is not None
-        blend = None if self._guidance is None else self._guidance.blend
-        return Tracer(
-            self._layout,
-            self._leads,
-            SiteForecasts(*map(np.copy, self._blind.forecasts)),  # A later prediction overwrites them.
-            self._candidates,
-            self._without_weather,
-            blend,
-            self._total_models(),
-            occasion,
-            plant,
-        )
+        guidance = self._active_guidance()
+        stages = self._without_weather, None if guidance is None else guidance.blend, self._total_models()
+        return Tracer(self._layout, self._leads, self._candidates, *stages, occasion, plant)
 
     def issuing_intervals(self) -> list[Intervals]:
         """Those that issued from the latest step: without weather and then, if there was any, with it."""
@@ -207,14 +196,10 @@ class Ranges(Rolling):
             self._guidance.short_range.ensemble.members.close()
         self._weather = self._guidance = self._near = self._far = None
 
-    @contextmanager
-    def _starting_afresh(self) -> Iterator[None]:
-        try:
-            yield
-        except MACHINE_FAULTS:
-            raise
-        except Exception:
-            self._drop_weather()
-            if self.learning:
-                self._weather_resets += 1
-                report_failure("weather", self._weather_resets)
+    def _start_afresh(self, error: Exception) -> None:
+        if isinstance(error, MACHINE_FAULTS):
+            raise error
+        self._drop_weather()
+        if self.learning:
+            self._weather_resets += 1
+            report_failure("weather", self._weather_resets)

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from windcast_online.core.arrays import Bools, Floats, Ints
+from windcast_online.core.binding import bind
 from windcast_online.core.compiled import kernel
 from windcast_online.core.context import Rolling
 from windcast_online.core.settings import Layout
 from windcast_online.farm.ensemble import Estimate
 from windcast_online.farm.intervals import NO_NETWORK, Intervals
 from windcast_online.farm.ring_buffer import RingBuffer
-from windcast_online.farm.short_range import SiteForecasts
-from windcast_online.weather.leads import positions_among
+from windcast_online.weather.all_leads import SiteForecasts
 
 _PACE = 3.0  # of the recalibration, as the total has no network to lean on
 _CORRELATION = 0.5  # of two sites' errors. The tables correct it; it need only carry them from one set to the next.
@@ -33,16 +33,13 @@ class Total(Rolling):
 
     def __init__(self, layout: Layout) -> None:
         self._ring = RingBuffer(layout.horizons)
-        self._horizons, self._longest = layout.horizons, int(layout.horizons[-1])
         self._sum = mean, scale, staleness = _blank_sum(len(layout.horizons))
-        self._outcomes = np.zeros(mean.shape)
-        self.intervals = Intervals(
-            layout, self._ring, Estimate(mean, scale, NO_NETWORK), staleness, self._outcomes, _PACE
-        )
+        outcomes = np.zeros(mean.shape)
+        self.intervals = Intervals(layout, self._ring, Estimate(mean, scale, NO_NETWORK), staleness, outcomes, _PACE)
         # The errors of far forecasts hardly differ from step to step, and would fill a table with one day's weather.
-        self._strides = np.clip(layout.horizons // _SAMPLES_PER_LEAD, 1, layout.steps_in(_LONGEST_STRIDE_DAYS))
-        self._learns_each_step = bool(self._strides[-1] == 1)
-        self._low, self._high = np.searchsorted(layout.quantile_levels, [0.05, 0.95]).tolist()
+        strides = np.clip(layout.horizons // _SAMPLES_PER_LEAD, 1, layout.steps_in(_LONGEST_STRIDE_DAYS))
+        self._set_outcomes = bind(_set_outcomes, layout.horizons, strides, outcomes)
+        self._low, self._high = (1 + np.searchsorted(layout.quantile_levels, [0.05, 0.95])).tolist()
         self._counted, self._counted_since = np.ones(layout.n_sites, np.bool_), -math.inf
 
     def learn(self, index: int, outcome: float, counted: Bools) -> None:
@@ -50,31 +47,23 @@ class Total(Rolling):
         if counted.tobytes() != self._counted.tobytes():
             self._counted[:], self._counted_since = counted, float(index)
         self._ring.advance(index)
-        self._outcomes.fill(outcome)
-        if index - self._counted_since < self._longest or not self._learns_each_step:
-            self._outcomes[(self._horizons > index - self._counted_since) | (index % self._strides > 0)] = np.nan
+        self._set_outcomes(index, self._counted_since, outcome)
         self.intervals.learn(index)
 
     def issue(self, sites: SiteForecasts, shares: Floats, day: bool) -> tuple[Floats, Floats]:
         """The mean (horizon, 1) and quantiles, given each site's share of the counted capacity.
 
-        They are kept to learn from, and the next call overwrites them.
+        The sites' leads start with the horizons. The result is kept to learn from, and the next call overwrites it.
         """
-        _add_up(sites.mean, sites.quantiles, sites.staleness, shares, self._low, self._high, *self._sum)
+        _add_up(sites.table, sites.staleness, shares, self._low, self._high, *self._sum)
         self.intervals.issue(day, False)
         return self._sum[0], self.intervals.quantiles
 
     def at(self, leads: Ints, sites: SiteForecasts, shares: Floats, day: bool) -> tuple[Floats, Floats]:
         """For any `leads`, between the horizons' tables. Keeps nothing."""
-        mean, scale, staleness = added = _blank_sum(len(leads))
-        _add_up(sites.mean, sites.quantiles, sites.staleness, shares, self._low, self._high, *added)
-        positions = positions_among(self._horizons, leads)
-        lower = positions.astype(np.int64)
-        below = self.intervals.at(lower, mean, scale, staleness, day)
-        if not np.count_nonzero(beyond := positions - lower):
-            return mean, below
-        above = self.intervals.at(lower + (beyond > 0), mean, scale, staleness, day)
-        return mean, below + beyond[:, None, None] * (above - below)
+        added = _blank_sum(len(leads))
+        _add_up(sites.table, sites.staleness, shares, self._low, self._high, *added)
+        return added[0], self.intervals.at(leads, *added, day)
 
 
 def _blank_sum(rows: int) -> tuple[Floats, Floats, Floats]:
@@ -83,9 +72,17 @@ def _blank_sum(rows: int) -> tuple[Floats, Floats, Floats]:
 
 
 @kernel
+def _set_outcomes(
+    horizons: Ints, strides: Ints, outcomes: Floats, index: int, counted_since: float, outcome: float
+) -> None:
+    for h in range(len(horizons)):
+        teaches = index - horizons[h] >= counted_since and index % strides[h] == 0
+        outcomes[h, 0] = outcome if teaches else math.nan
+
+
+@kernel
 def _add_up(
-    means: Floats,
-    quantiles: Floats,
+    table: Floats,
     stale_steps: Floats,
     shares: Floats,
     low: int,
@@ -94,15 +91,15 @@ def _add_up(
     scale: Floats,
     staleness: Floats,
 ) -> None:
-    """With wᵢ a site's share times its width from quantile `low` to `high`, and c the errors' correlation:
+    """With wᵢ a site's share times its width from column `low` to `high`, and c the errors' correlation:
 
     the total's width is √(c (Σ wᵢ)² + (1 − c) Σ wᵢ²). Its mean and staleness are the sites' weighted means.
     """
     for h in range(len(mean)):
         total = widths = squares = 0.0
         for site in range(len(shares)):
-            width = shares[site] * (quantiles[h, site, high] - quantiles[h, site, low])
-            total += shares[site] * means[h, site]
+            width = shares[site] * (table[h, site, high] - table[h, site, low])
+            total += shares[site] * table[h, site, 0]
             widths += width
             squares += width * width
         mean[h, 0] = min(total, 1.0)

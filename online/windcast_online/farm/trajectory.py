@@ -8,17 +8,17 @@ import numpy as np
 from scipy.special import logit
 
 from windcast_online.core.arrays import Floats, Ints
+from windcast_online.core.compiled import kernel
+from windcast_online.core.interpolation import place_at, resample, value_in
 from windcast_online.core.settings import Layout
 from windcast_online.farm.counted import Occasion
 from windcast_online.farm.forecast import Periods, Trajectory
-from windcast_online.farm.outlook import TotalModels, from_table
-from windcast_online.farm.short_range import SiteForecasts
+from windcast_online.farm.outlook import TotalModels
 from windcast_online.plant.mixer import Mixer
 from windcast_online.plant.mixture import Mixed, Spread
 from windcast_online.plant.outlook import PlantOutlook
 from windcast_online.plant.pieces import Pieces
-from windcast_online.weather.all_leads import Candidates, WithoutWeather, WithWeather
-from windcast_online.weather.blend import resample
+from windcast_online.weather.all_leads import Candidates, SiteForecasts, WithoutWeather, WithWeather
 from windcast_online.weather.leads import Leads
 
 _MOST_ROWS = 4000  # sites times leads, beyond which most leads are interpolated
@@ -29,10 +29,10 @@ class Tracer(NamedTuple):
 
     layout: Layout
     leads: Leads
-    blind: SiteForecasts
     candidates: Candidates
     without_weather: WithoutWeather
     with_weather: WithWeather | None
+    """None at an origin without weather."""
     totals: list[TotalModels]
     occasion: Occasion
     plant: PlantOutlook | None
@@ -41,79 +41,105 @@ class Tracer(NamedTuple):
     def n_rows(self) -> int:
         return self.layout.n_sites + self.layout.n_sums
 
-    def at(self, wanted: Ints) -> tuple[Floats, Floats | None]:
-        """The table, and how far it rests on weather."""
-        plain = self.without_weather.at(self.candidates, wanted)
-        if self.with_weather is None or self.candidates.far is None:
-            return plain, None
-        return self.with_weather.at(self.candidates, self.candidates.far, wanted, plain)
+    def at(self, leads: Ints) -> SiteForecasts:
+        plain = self.without_weather.at(self.candidates, leads)
+        return plain if self.with_weather is None else self.with_weather.at(self.candidates, leads, plain.table)
 
 
 def trace(tracer: Tracer, published: Ints, sites: Sequence[int]) -> Trajectory:
     units, rows = tracer.occasion.counted.sums.units, [*sites, *range(tracer.layout.n_sites, tracer.n_rows)]
     leads, positions = _worked_out(tracer, np.arange(1, tracer.leads.reach + 1))
     (mean, quantiles), guided = _possible_at(tracer, leads)
-    quantiles = _filled_in(quantiles[:, rows][..., published] * units[rows, None], positions)
-    return Trajectory(
-        _filled_in(mean * units, positions).T, quantiles.swapaxes(0, 1), _filled_in(guided, positions) == 1
-    )
+    quantiles = resample(quantiles[:, rows][..., published] * units[rows, None], positions)
+    return Trajectory(resample(mean * units, positions).T, quantiles.swapaxes(0, 1), resample(guided, positions) == 1)
 
 
-def over_periods(tracer: Tracer, edges: Ints, rows: Ints, levels: Floats, *, possible: bool) -> Periods:
+def over_periods(tracer: Tracer, edges: Ints, rows: Ints, levels: tuple[float, ...], *, possible: bool) -> Periods:
     """The mean over each period of the means, and of the quantiles, of its pieces."""
     layout, (origin, _, counted), plant = tracer.layout, tracer.occasion, None if possible else tracer.plant
     restrictions = [one for one in plant.restrictions if one.start < edges[-1] and one.end > edges[0]] if plant else []
     pieces = Pieces(edges[:-1], edges[1:], layout.step_seconds, restrictions)
-    if pieces.steps[0] <= origin or pieces.steps[-1] > origin + tracer.leads.reach:
+    of_pieces = pieces.steps - origin
+    if of_pieces[0] < 1 or of_pieces[-1] > tracer.leads.reach:
         raise ValueError("the periods must begin after the origin's step, and end within the reach")
-    leads, positions = _worked_out(tracer, pieces.steps - origin)
+    leads, positions = _worked_out(tracer, of_pieces)
     spread, guided = _possible_at(tracer, leads)
-    weather = pieces.mean(np.floor(_filled_in(guided, positions)))
     if restrictions:  # They begin and end anywhere, so every piece is mixed.
-        spread = Spread(*(_filled_in(values, positions) for values in spread))
-        leads, positions = pieces.steps - origin, None
+        spread, guided = Spread(*(resample(values, positions) for values in spread)), resample(guided, positions)
+        leads, positions = of_pieces, np.arange(len(of_pieces), dtype=np.float64)
     if plant is None:
-        table = Mixed(*spread, np.zeros(spread.mean.shape), np.full(spread.mean.shape, layout.top))
+        power = Mixed(*spread, np.zeros(spread.mean.shape), np.full(spread.mean.shape, layout.top))
     else:
-        wanted = np.arange(tracer.n_rows) >= layout.n_sites
-        wanted[[*rows, *(site for _, site in counted.single), counted.sums.meter]] = True
-        table = Mixer(plant, spread, leads, wanted).run(plant, counted.sums, pieces.starts if restrictions else None)
-        counted.copy_single_sites(table)
-    mean, quantiles, stop_chance, ceiling, allowed = (
-        pieces.mean(_filled_in(values.take(rows, 1), positions)).swapaxes(0, 1) for values in (*table, spread.mean)
-    )
-    units = counted.sums.units[rows, None]
-    quantiles = quantiles @ _between_levels(layout.quantile_levels.tobytes(), levels.tobytes())
-    return Periods(mean * units, quantiles * units[..., None], stop_chance, ceiling * units, allowed * units, weather)
+        wanted = np.zeros(tracer.n_rows, np.bool_)
+        wanted[layout.n_sites :] = wanted[rows] = wanted[counted.sums.meter] = True
+        for _, site in counted.single:
+            wanted[site] = True
+        power = Mixer(plant, spread, leads, wanted).run(plant, counted.sums, pieces.starts if restrictions else None)
+        counted.copy_single_sites(power)
+    shape = len(rows), len(edges) - 1
+    point, stop_chance, ceiling, allowed = np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    means = Periods(point, np.zeros((*shape, len(levels))), stop_chance, ceiling, allowed, np.zeros(shape[1]))
+    chosen = rows, counted.sums.units, _level_positions(layout.quantile_levels.tobytes(), levels)
+    _average(power, spread.mean, guided, (positions, pieces.periods, pieces.shares), chosen, means)
+    return means
+
+
+@kernel
+def _average(
+    power: Mixed,
+    possible: Floats,
+    guided: Floats,
+    pieces: tuple[Floats, Ints, Floats],
+    chosen: tuple[Ints, Floats, Floats],
+    out: Periods,
+) -> None:
+    """Each piece has a position among the leads, a period, and a share of that.
+
+    `chosen` has the rows that are wanted, every row's unit, and each wanted level's position among the model's.
+    """
+    (positions, periods, shares), (rows, units, levels) = pieces, chosen
+    for piece in range(len(positions)):
+        lead, period, share = place_at(positions[piece], len(guided)), periods[piece], shares[piece]
+        out.weather[period] += share * (value_in(guided, lead) == 1)
+        for i, row in enumerate(rows):
+            out.stop_chance[i, period] += share * value_in(power.stop_chance[:, row], lead)
+            out.point[i, period] += share * units[row] * value_in(power.mean[:, row], lead)
+            out.ceiling[i, period] += share * units[row] * value_in(power.ceiling[:, row], lead)
+            out.possible[i, period] += share * units[row] * value_in(possible[:, row], lead)
+            for q in range(len(levels)):
+                lower, upper, beyond = place_at(levels[q], power.quantiles.shape[2])
+                below, above = (
+                    value_in(power.quantiles[:, row, lower], lead),
+                    value_in(power.quantiles[:, row, upper], lead),
+                )
+                out.quantiles[i, period, q] += share * units[row] * (below + beyond * (above - below))
 
 
 def _possible_at(tracer: Tracer, leads: Ints) -> tuple[Spread, Floats]:
     """For ascending `leads`, with a 1 where weather guided every counted site."""
-    (_, day, counted), (table, presence) = tracer.occasion, tracer.at(leads)
-    sites, shares = from_table(table, tracer.blind), counted.sums.shares
-    sums = [one.at(leads, sites, presence, own, day) for one, own in zip(tracer.totals, shares, strict=True)]
-    mean = np.concatenate([sites.mean, *(mean for mean, _ in sums)], 1)
-    quantiles = np.concatenate([sites.quantiles, *(quantiles for _, quantiles in sums)], 1)
-    guided = np.zeros(len(leads))
-    if presence is not None:
-        guided[:] = (presence[:, counted.members[0] if sums else slice(None), 0] == 1).all(1)
-    counted.copy_single_sites(spread := Spread(mean, quantiles))
+    (_, day, counted), sites, n_sites = tracer.occasion, tracer.at(leads), tracer.layout.n_sites
+    shape = len(leads), tracer.n_rows
+    spread = mean, quantiles = Spread(np.empty(shape), np.empty((*shape, sites.table.shape[2] - 1)))
+    mean[:, :n_sites], quantiles[:, :n_sites] = sites.table[..., 0], sites.table[..., 1:]
+    for number, totals in enumerate(tracer.totals):
+        row = slice(n_sites + number, n_sites + number + 1)
+        mean[:, row], quantiles[:, row] = totals.at(leads, sites, counted.sums.shares[number], day)
+    counted.copy_single_sites(spread)
+    guided = np.full(len(leads), float(sites.presence is not None))
+    if sites.presence is not None and sites.guided_leads < len(leads):
+        guided[:] = (sites.presence[:, counted.members[0] if tracer.totals else slice(None)] == 1).all(1)
     return spread, guided
 
 
-def _filled_in(values: Floats, positions: Floats | None) -> Floats:
-    return values if positions is None else resample(np.ascontiguousarray(values), positions)
-
-
-def _worked_out(tracer: Tracer, wanted: Ints) -> tuple[Ints, Floats | None]:
+def _worked_out(tracer: Tracer, wanted: Ints) -> tuple[Ints, Floats]:
     """A large farm leaves out the leads at which the forecast is all but straight: between hours, after the first.
 
     Far ahead and without weather, it follows a climate that is straight for three hours. Returns the leads, and
-    where each `wanted` one lies among them unless they are the same.
+    where each `wanted` one lies among them.
     """
     leads, hour = tracer.leads, tracer.leads.hours.stride
     if tracer.layout.n_sites * len(wanted) <= _MOST_ROWS:
-        return wanted, None
+        return np.arange(wanted.item(0), wanted.item(-1) + 1, dtype=np.int64), (wanted - wanted[0]).astype(np.float64)
     kept = (*leads.horizons.tolist(), *leads.anchors.tolist(), leads.reach)
     thinned, positions = _thinned(
         kept, hour, (tracer.occasion.step + 1) % (3 * hour), tracer.candidates.far is not None
@@ -122,10 +148,10 @@ def _worked_out(tracer: Tracer, wanted: Ints) -> tuple[Ints, Floats | None]:
 
 
 @lru_cache(maxsize=16)
-def _between_levels(known_bytes: bytes, wanted_bytes: bytes) -> Floats:
-    """The matrix that gives quantiles at other levels: linear in the log-odds, and flat beyond the last."""
-    known, wanted = logit(np.frombuffer(known_bytes)), logit(np.frombuffer(wanted_bytes))
-    return np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
+def _level_positions(known_bytes: bytes, wanted: tuple[float, ...]) -> Floats:
+    """Fractional indices among the known levels: linear in the log-odds, and flat beyond the last."""
+    known = logit(np.frombuffer(known_bytes))
+    return np.interp(logit(np.array(wanted, np.float64)), known, np.arange(len(known), dtype=np.float64))
 
 
 @lru_cache(maxsize=256)

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from river.drift import PageHinkley
 
 from windcast_online.core.arrays import State
 from windcast_online.core.state import Stateful, entry
+
+if TYPE_CHECKING:
+    from river.drift import PageHinkley
 
 _FORGETTING_EXPONENT = 4.0
 _ALARM_STEPS = 144
@@ -62,7 +64,9 @@ class DriftWatch(Stateful):
         return [*((detector._x_mean, name) for name in MEAN_FIELDS), *((detector, name) for name in SUM_FIELDS)]
 
 
-def _new_detector() -> PageHinkley:
+def _new_detector() -> "PageHinkley":
+    from river.drift import PageHinkley  # Here, as it is slow to import.
+
     # With alpha below 1, the fading of the sum comes to cancel delta, and steady errors raise alarms.
     return PageHinkley(min_instances=_MIN_STEPS, delta=_DELTA, threshold=_LAMBDA, alpha=1.0, mode="up")
 

@@ -21,7 +21,7 @@ class NormalEquations(NamedTuple):
     """The weighted sums of several models."""
 
     gram: Floats
-    """(model, coefficient, coefficient): Σ w zz'."""
+    """(model, coefficient, coefficient): Σ w zz'. Only its lower triangle is kept up."""
     moment: Floats
     """(model, coefficient): Σ w zy."""
     weight: Floats
@@ -49,9 +49,9 @@ def _fold(gram: Floats, moment: Floats, rows: Floats, start: int) -> None:
     width = len(products) - 1
     for i in range(width):
         moment[start + i] += products[i, width]
-        sums = gram[start + i, start:]
-        for j in range(width):
-            sums[j] += products[i, j]
+        sums, new = gram[start + i, start:], products[i]
+        for j in range(i + 1):
+            sums[j] += new[j]
 
 
 @kernel

@@ -289,6 +289,8 @@ def _quantiles_of_mixture(count: int, grid: Grid, work: Workspace, quantiles: Fl
     total = 0.0
     for part in range(count):
         places[part], total = 0, total + parts[part, -1]
+    for part in range(count):
+        parts[part, -1] /= total
     level, value, below = 0, 0.0, 0.0
     while level < len(quantiles):
         nearest, ahead = -1, math.inf
@@ -307,7 +309,7 @@ def _quantiles_of_mixture(count: int, grid: Grid, work: Workspace, quantiles: Fl
                     if passed < last and ahead > parts[part, passed]:
                         rise = (ahead - parts[part, passed]) / (parts[part, passed + 1] - parts[part, passed])
                         own += rise * (knots[passed + 1] - knots[passed])
-                    reached += own * parts[part, -1] / total
+                    reached += own * parts[part, -1]
         while level < len(quantiles) and grid.levels[level] <= reached:
             share = (grid.levels[level] - below) / (reached - below)
             quantiles[level], level = value + share * (ahead - value), level + 1

@@ -36,8 +36,8 @@ class PlantOutlook(NamedTuple):
     def kept(self) -> "PlantOutlook":
         """A copy that later predictions leave as it is. It holds until the next step is learned."""
         record = self.record
-        copies = {name: getattr(record, name).copy() for name in ("episodes", "broken_habits", "thaw")}
-        return self._replace(record=record._replace(**copies))
+        episodes, broken_habits, thaw = record.episodes.copy(), record.broken_habits.copy(), record.thaw.copy()
+        return PlantOutlook(record._replace(episodes=episodes, broken_habits=broken_habits, thaw=thaw), *self[1:])
 
     def storm_warning(self) -> Floats | None:
         """(2, site): the largest share that a storm is expected to take at any lead, and the first lead near that."""

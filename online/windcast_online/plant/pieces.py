@@ -16,18 +16,18 @@ class Pieces:
         first, last = int(starts[0]), int(ends[-1])
         step, zero = first // step_seconds, first - first % step_seconds
         changes = tuple(time - zero for one in cut_by for time in (one.start, one.end) if first < time < last)
-        cuts, self.periods, steps, self._shares, self._firsts = _cut(
+        cuts, self.periods, steps, self.shares, self._firsts = _cut(
             (starts - zero).tobytes(), (ends - zero).tobytes(), step_seconds, changes
         )
         self.starts: Floats = cuts + zero
         self.steps: Ints = steps + step
-        """The number of each piece's step."""
+        """The number of each piece's step. Likewise, `periods` has its period, and `shares` its share of that."""
 
     def mean(self, values: Floats) -> Floats:
         """From a value for each piece, along the first axis, to the mean over each period."""
         if len(self._firsts) == len(values):
             return values
-        return np.add.reduceat(values * self._shares.reshape(-1, *[1] * (values.ndim - 1)), self._firsts)
+        return np.add.reduceat(values * self.shares.reshape(-1, *[1] * (values.ndim - 1)), self._firsts)
 
 
 @lru_cache(maxsize=64)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -44,9 +44,7 @@ class Temperature(Rolling):
     def update(self, index: int, weather: Weather) -> None:
         self._index = index
         self._forecasts = [values[TEMPERATURE, :, self._origin :].copy() for values in weather.values()]
-        self._forecast.fill(np.nan)
-        for values in self._forecasts:
-            np.fmin(self._forecast, values[:, 0], out=self._forecast)
+        self._forecast[...] = reduce(np.fmin, [values[:, 0] for values in self._forecasts]) if weather else math.nan
         share = self._seconds / 3600 / _PROFILE_DAYS if self.learning else 0.0
         self._take(index * self._seconds // 3600 % 24, min(share, 1.0))
 

@@ -5,16 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from windcast_online.core.arrays import Floats, Ints
+from windcast_online.core.compiled import kernel
+from windcast_online.core.interpolation import fill_row, place_among, place_at, value_in
 from windcast_online.core.settings import Layout
 from windcast_online.core.state import Stateful
-from windcast_online.weather.blend import Blend, resample
+from windcast_online.weather.blend import Blend
 from windcast_online.weather.climate import Climate
 from windcast_online.weather.hours import Hours
-from windcast_online.weather.leads import positions_among
 from windcast_online.weather.mapping import WeatherForecast
 
 # The first weights fall off with the lead on these scales, in hours.
 _TO_CLIMATE, _TO_WEATHER, _PAST_ANCHORS, _BLIND_FADES = 18.0, 6.0, 6.0, 1.5
+_GUIDED, _PLAIN, _OF_WEATHER = range(3)  # the members of the blend with weather
 
 
 class Candidates(NamedTuple):
@@ -27,6 +29,20 @@ class Candidates(NamedTuple):
     guided: Floats
     """Likewise from the one that does, but the blind one's where there is no weather."""
     far: WeatherForecast | None
+    staleness: Floats
+    """(site,): `Staleness.steps`, for the sites that were not measured at all."""
+
+
+class SiteForecasts(NamedTuple):
+    """Normalised, at some leads."""
+
+    table: Floats
+    """(lead, site, the mean and then each quantile)."""
+    staleness: Floats
+    presence: Floats | None = None
+    """(lead, site): how far it rests on weather. None without any."""
+    guided_leads: int = 0
+    """How many of the first leads rest wholly on weather."""
 
 
 class WithoutWeather(Stateful):
@@ -36,6 +52,7 @@ class WithoutWeather(Stateful):
 
     def __init__(self, layout: Layout, hours: Hours, knots: Ints) -> None:
         self._anchors, self._knots = np.append(0, layout.horizons), knots[knots >= layout.horizons[-1]]
+        self._knot_rows = slice(len(knots) - len(self._knots), len(knots))
         self._climate, self._blend = None, None
         if len(self._knots) > 1:
             blind = np.exp(-(self._knots - self._knots[0]) / hours.stride / _TO_CLIMATE)
@@ -47,24 +64,19 @@ class WithoutWeather(Stateful):
             self._climate.learn(index, outcome)
             self._blend.learn(index, outcome)
 
-    def keep(self, candidates: Candidates) -> None:
-        if self._climate and self._blend:
-            members, blended = self._members(self._climate, candidates, self._knots), self.at(candidates, self._knots)
-            blended[0] = np.nan  # At its last anchor the blind model stands as it is.
-            self._blend.keep(candidates.step, members, blended)
-
-    def at(self, candidates: Candidates, leads: Ints) -> Floats:
-        if not (self._climate and self._blend) or leads.max() <= self._knots[0]:
-            return self._short_range(candidates, leads)
-        members = self._members(self._climate, candidates, leads)
-        return self._blend.mix(members, positions_among(self._knots, leads))
-
-    def _short_range(self, candidates: Candidates, leads: Ints) -> Floats:
-        return resample(candidates.blind, positions_among(self._anchors, leads))
-
-    def _members(self, climate: Climate, candidates: Candidates, leads: Ints) -> tuple[Floats, ...]:
-        usual = resample(climate.table, climate.positions(candidates.step, leads))
-        return self._short_range(candidates, leads), usual
+    def at(self, candidates: Candidates, leads: Ints, *, keep: bool = False) -> SiteForecasts:
+        """To `keep` it, the leads must start with the knots."""
+        members = np.empty((2, len(leads), *candidates.blind.shape[1:]))
+        _between_anchors(candidates.blind, self._anchors, leads, members[0])
+        if not (self._climate and self._blend):
+            return SiteForecasts(members[0], candidates.staleness)
+        self._climate.fill(candidates.step, leads, members[1])
+        blended = self._blend.mix(members, leads)
+        if keep:
+            scored = blended[self._knot_rows].copy()
+            scored[0] = np.nan  # At its last anchor the blind model stands as it is.
+            self._blend.keep(candidates.step, members[:, self._knot_rows], scored)
+        return SiteForecasts(blended, candidates.staleness)
 
 
 class WithWeather(Stateful):
@@ -76,7 +88,7 @@ class WithWeather(Stateful):
     _learned = ("_blend",)
 
     def __init__(self, layout: Layout, hours: Hours, knots: Ints) -> None:
-        self._anchors, self._knots, self._hours = np.append(0, layout.horizons), knots, hours
+        self._anchors, self._knots, self._stride = np.append(0, layout.horizons), knots, hours.stride
         lead, beyond = knots / hours.stride, np.maximum(knots - layout.horizons[-1], 0) / hours.stride
         near = np.exp(-beyond / _PAST_ANCHORS) / (1 + (lead / _TO_WEATHER) ** 2)
         blind = 0.6 * np.exp(-lead / _BLIND_FADES)
@@ -85,22 +97,67 @@ class WithWeather(Stateful):
     def learn(self, index: int, outcome: Floats) -> None:
         self._blend.learn(index, outcome)
 
-    def at(
-        self, candidates: Candidates, far: WeatherForecast, leads: Ints, plain: Floats, *, keep: bool = False
-    ) -> tuple[Floats, Floats]:
-        """The forecast, given the `plain` one without weather; and by (lead, site, 1) how far weather is present.
-
-        To `keep` it, the leads must start with the knots.
-        """
-        table, positions = far.table, self._hours.positions(candidates.step, leads)
-        of_weather, presence = resample(table, positions), resample(far.presence, positions)
-        at_anchors = resample(table[..., :1].copy(), self._hours.positions(candidates.step, self._anchors))
-        guided = resample(candidates.guided - at_anchors, positions_among(self._anchors, leads))
-        guided += of_weather[..., :1]
-        members = guided, plain, of_weather
-        blended = self._blend.mix(members, positions_among(self._knots, leads))
+    def at(self, candidates: Candidates, leads: Ints, plain: Floats, *, keep: bool = False) -> SiteForecasts:
+        """`plain` is the table without weather. To `keep` it, the leads must start with the knots."""
+        step, _, guided, far, staleness = candidates
+        assert far is not None
+        members, presence = np.empty((3, *plain.shape)), np.empty(plain.shape[:2])
+        members[_PLAIN], clock = plain, (step % self._stride, self._stride)
+        guided_leads = _follow_weather(guided, self._anchors, far.table, far.presence, clock, leads, members, presence)
+        blended = self._blend.mix(members, leads)
         if keep:
             knots = slice(len(self._knots))
-            scored = np.where(presence[knots] == 1, blended[knots], np.nan)
-            self._blend.keep(candidates.step, tuple(member[knots] for member in members), scored)
-        return blended if presence.min() == 1 else plain + presence * (blended - plain), presence
+            self._blend.keep(step, members[:, knots], np.where(presence[knots, :, None] == 1, blended[knots], np.nan))
+        if guided_leads < len(leads):
+            _fade(blended, plain, presence)
+        return SiteForecasts(blended, staleness, presence, guided_leads)
+
+
+@kernel
+def _between_anchors(table: Floats, anchors: Ints, leads: Ints, out: Floats) -> None:
+    for row in range(len(leads)):
+        fill_row(table, place_among(anchors, leads[row]), out[row])
+
+
+@kernel
+def _follow_weather(
+    guided: Floats,
+    anchors: Ints,
+    hourly: Floats,
+    hourly_presence: Floats,
+    clock: tuple[int, int],
+    leads: Ints,
+    members: Floats,
+    presence: Floats,
+) -> int:
+    """Fill the two `members` that rest on weather, and its `presence`. Returns `SiteForecasts.guided_leads`.
+
+    `clock` is the origin's place in its hour, and the steps in an hour.
+    """
+    (within, stride), guided_leads = clock, len(leads)
+    for row in range(len(leads)):
+        hour = place_at((within + leads[row]) / stride, len(hourly))
+        fill_row(hourly, hour, members[_OF_WEATHER, row])
+        lower, upper, share = place_among(anchors, leads[row])
+        first_hour = place_at((within + anchors[lower]) / stride, len(hourly))
+        second_hour = place_at((within + anchors[upper]) / stride, len(hourly))
+        for site in range(guided.shape[1]):
+            first, second = value_in(hourly[:, site, 0], first_hour), value_in(hourly[:, site, 0], second_hour)
+            for j in range(guided.shape[2]):
+                below, above = guided[lower, site, j] - first, guided[upper, site, j] - second
+                members[_GUIDED, row, site, j] = below + share * (above - below) + members[_OF_WEATHER, row, site, 0]
+            presence[row, site] = value_in(hourly_presence[:, site], hour)
+            if presence[row, site] < 1:
+                guided_leads = min(guided_leads, row)
+    return guided_leads
+
+
+@kernel
+def _fade(blended: Floats, plain: Floats, presence: Floats) -> None:
+    """Go over to the `plain` table as far as weather is absent."""
+    for row in range(blended.shape[0]):
+        for site in range(blended.shape[1]):
+            if presence[row, site] < 1:
+                for j in range(blended.shape[2]):
+                    away = blended[row, site, j] - plain[row, site, j]
+                    blended[row, site, j] = plain[row, site, j] + presence[row, site] * away

@@ -7,6 +7,7 @@ import numpy as np
 
 from windcast_online.core.arrays import Floats, Ints, Singles
 from windcast_online.core.compiled import allocating_kernel, kernel
+from windcast_online.core.interpolation import place_among, value_in
 from windcast_online.core.settings import Layout
 from windcast_online.core.state import Stateful
 from windcast_online.weather.hours import NEVER
@@ -19,6 +20,7 @@ _OF_MEAN, _OF_QUANTILES = range(2)
 
 
 class _Rules(NamedTuple):
+    knots: Ints
     levels: Floats
     low: int
     high: int
@@ -28,98 +30,104 @@ class _Rules(NamedTuple):
     """Of the offsets."""
 
 
+class _Memory(NamedTuple):
+    weights: Floats
+    """(knot, mean or quantiles, member), as are the `curvatures`."""
+    curvatures: Floats
+    offsets: Floats
+    """(knot, 1, column)."""
+    hours: Floats
+    """(knot,): that it has learned from."""
+    kept: Singles
+    """(slot, each member and then the blend, site, column): the forecasts that wait for their targets..."""
+    origins: Ints
+    """...and the steps that they are from."""
+
+
+class _Slots(NamedTuple):
+    """Each knot has a ring, with a slot for each hour."""
+
+    starts: Ints
+    sizes: Ints
+    stride: int
+
+
 class Blend(Stateful):
     """mean = Σ vₖ meanₖ, and quantile = Σ wₖ quantileₖ + offset × width, where v and w are each ≥ 0 and sum to 1.
 
     At each knot, once an hour, v takes a Newton step on the squared error and w one on the pinball loss.
     """
 
-    _learned = ("_weights", "_offsets", "_curvatures", "_hours", "_kept", "_origins")
+    _learned = ("_memory",)
 
     def __init__(self, layout: Layout, knots: Ints, stride: int, prior: Floats) -> None:
         """`stride` is the steps per hour, and `prior` has the first weights by (knot, member)."""
-        self._knots, self._stride, self._top = knots, stride, layout.top
-        columns = 1 + len(layout.quantile_levels)
+        columns, sizes = 1 + len(layout.quantile_levels), knots // stride + 2
         low, high = (1 + np.searchsorted(layout.quantile_levels, [0.05, 0.95])).tolist()
-        self._rules = _Rules(
-            layout.quantile_levels, low, high, layout.top, _OFFSET_RATE * layout.settings.recalibration
+        rate = _OFFSET_RATE * layout.settings.recalibration
+        self._rules = _Rules(knots, layout.quantile_levels, low, high, layout.top, rate)
+        self._slots = _Slots(np.cumsum(sizes) - sizes, sizes, stride)
+        self._memory = _Memory(
+            weights=np.stack([prior, prior], 1),
+            curvatures=np.zeros((len(knots), 2, prior.shape[1])),
+            offsets=np.zeros((len(knots), 1, columns)),
+            hours=np.zeros(len(knots)),
+            kept=np.zeros((sizes.sum(), prior.shape[1] + 1, layout.n_sites, columns), np.float32),
+            origins=np.full(sizes.sum(), NEVER),
         )
-        self._weights = np.stack([prior, prior], 1)
-        self._curvatures, self._hours = np.zeros(self._weights.shape), np.zeros(len(knots))
-        self._offsets = np.zeros((len(knots), 1, columns))
-        self._sizes = knots // stride + 2
-        self._starts = np.cumsum(self._sizes) - self._sizes
-        self._kept = np.zeros((self._sizes.sum(), prior.shape[1] + 1, layout.n_sites, columns), np.float32)
-        self._origins = np.full(len(self._kept), NEVER)
 
-    def mix(self, members: tuple[Floats, ...], positions: Floats) -> Floats:
-        """Blend tables of (lead, site, column), whose leads lie at `positions` among the knots."""
-        weights, offsets = resample(self._weights, positions), resample(self._offsets, positions)
-        blended = np.zeros(members[0].shape)
-        for number, member in enumerate(members):
-            _add(member, weights, number, self._top, blended)
-        _recalibrate(blended, offsets, self._rules.low, self._rules.high, self._top)
+    def mix(self, members: Floats, leads: Ints) -> Floats:
+        """From (member, lead, site, column) to (lead, site, column)."""
+        blended = np.zeros(members.shape[1:])
+        _mix(members, leads, self._memory.weights, self._memory.offsets, self._rules, blended)
         return blended
 
-    def keep(self, index: int, members: tuple[Floats, ...], blended: Floats) -> None:
+    def keep(self, index: int, members: Floats, blended: Floats) -> None:
         """Take the forecasts for the knots from one step of each hour. A NaN in `blended` is not learned from."""
-        slots = self._starts + index // self._stride % self._sizes
-        self._kept[slots], self._origins[slots] = np.stack([*members, blended], 1).clip(0.0, self._top), index
+        starts, sizes, stride = self._slots
+        slots, forecasts = starts + index // stride % sizes, np.concatenate([members, blended[None]])
+        self._memory.kept[slots], self._memory.origins[slots] = forecasts.swapaxes(0, 1).clip(0, self._rules.top), index
 
     def learn(self, index: int, outcome: Floats) -> None:
-        origins = index - self._knots
-        slots = self._starts + origins // self._stride % self._sizes
-        for knot in np.flatnonzero(self._origins[slots] == origins).tolist():
-            learned = self._weights[knot], self._curvatures[knot], self._offsets[knot, 0]
-            self._hours[knot] = _learn(self._kept[slots[knot]], outcome, self._rules, self._hours[knot], learned)
+        _learn(self._memory, self._slots, self._rules, outcome, index)
 
 
 @kernel
-def _resample(table: Floats, positions: Floats, out: Floats) -> None:
-    for row in range(len(positions)):
-        lower = min(int(positions[row]), len(table) - 1)
-        share, below, above = positions[row] - lower, table[lower], table[min(lower + 1, len(table) - 1)]
-        for j in range(table.shape[1]):
-            out[row, j] = below[j] + share * (above[j] - below[j])
-
-
-def resample(table: Floats, positions: Floats) -> Floats:
-    """A table's rows at fractional positions, by linear interpolation."""
-    out = np.empty((len(positions), *table.shape[1:]))
-    _resample(table.reshape(len(table), -1), positions, out.reshape(len(out), -1))
-    return out
-
-
-@kernel
-def _add(member: Floats, weights: Floats, number: int, top: float, blended: Floats) -> None:
-    for lead in range(member.shape[0]):
-        of_mean, of_quantiles = weights[lead, _OF_MEAN, number], weights[lead, _OF_QUANTILES, number]
-        for site in range(member.shape[1]):
-            for j in range(member.shape[2]):
-                blended[lead, site, j] += (of_quantiles if j else of_mean) * min(max(member[lead, site, j], 0.0), top)
-
-
-@kernel
-def _recalibrate(table: Floats, offsets: Floats, low: int, high: int, top: float) -> None:
-    for lead in range(table.shape[0]):
-        for site in range(table.shape[1]):
-            width, floor = table[lead, site, high] - table[lead, site, low], 0.0
-            table[lead, site, 0] = min(table[lead, site, 0], top)
-            for j in range(1, table.shape[2]):
-                value = table[lead, site, j]
-                room = min(width, min(value, top - value) / _LARGEST_OFFSET)  # A quantile on a bound stays there.
-                floor = table[lead, site, j] = min(max(value + room * offsets[lead, 0, j], floor), top)
+def _mix(members: Floats, leads: Ints, weights: Floats, offsets: Floats, rules: _Rules, blended: Floats) -> None:
+    for row in range(len(leads)):
+        place, own = place_among(rules.knots, leads[row]), blended[row]
+        for member in range(len(members)):
+            of_mean = value_in(weights[:, _OF_MEAN, member], place)
+            of_quantiles = value_in(weights[:, _OF_QUANTILES, member], place)
+            for site in range(own.shape[0]):
+                for j in range(own.shape[1]):
+                    value = min(max(members[member, row, site, j], 0.0), rules.top)
+                    own[site, j] += (of_quantiles if j else of_mean) * value
+        for site in range(own.shape[0]):
+            width, floor = own[site, rules.high] - own[site, rules.low], 0.0
+            own[site, 0] = min(own[site, 0], rules.top)
+            for j in range(1, own.shape[1]):
+                value = own[site, j]
+                room = min(width, min(value, rules.top - value) / _LARGEST_OFFSET)  # A quantile on a bound stays there.
+                floor = own[site, j] = min(max(value + room * value_in(offsets[:, 0, j], place), floor), rules.top)
 
 
 @allocating_kernel
-def _learn(
+def _learn(memory: _Memory, slots: _Slots, rules: _Rules, outcome: Floats, index: int) -> None:
+    for knot in range(len(rules.knots)):
+        origin = index - rules.knots[knot]
+        slot = slots.starts[knot] + origin // slots.stride % slots.sizes[knot]
+        if memory.origins[slot] == origin:
+            learned = memory.weights[knot], memory.curvatures[knot], memory.offsets[knot, 0]
+            memory.hours[knot] = _learn_at(memory.kept[slot], outcome, rules, memory.hours[knot], learned)
+
+
+@allocating_kernel
+def _learn_at(
     kept: Singles, outcome: Floats, rules: _Rules, hours: float, learned: tuple[Floats, Floats, Floats]
 ) -> float:
-    """Learn at one knot from `kept`, which is (each member and then the blend, site, column). Returns `hours` anew.
-
-    `learned` are that knot's weights and curvatures by (mean or quantiles, member), and its offsets by column.
-    """
-    (levels, low, high, top, rate), (weights, curvatures, offsets) = rules, learned
+    """Learn at one knot, from its slot of `kept` and into its weights, curvatures and offsets. Returns `hours` anew."""
+    (_, levels, low, high, top, rate), (weights, curvatures, offsets) = rules, learned
     members, sites = len(kept) - 1, 0
     slopes, bends, pushes = np.zeros(weights.shape), np.zeros(weights.shape), np.zeros(len(offsets))
     for site in range(len(outcome)):

@@ -3,6 +3,8 @@
 import numpy as np
 
 from windcast_online.core.arrays import Floats, Ints
+from windcast_online.core.compiled import kernel
+from windcast_online.core.interpolation import fill_row, place_at
 from windcast_online.core.settings import Layout
 from windcast_online.core.state import Stateful
 from windcast_online.learners.power_curve import typical_curve
@@ -28,9 +30,9 @@ class Climate(Stateful):
         self.table = self._summarise()
         """(part of the day and then the first again, site, the mean and then each quantile)."""
 
-    def positions(self, index: int, leads: Ints) -> Floats:
-        """Where leads of the step `index` lie among the table's rows."""
-        return (index + leads) * self._step % 86400 / _PART_SECONDS
+    def fill(self, index: int, leads: Ints, out: Floats) -> None:
+        """What is usual at these leads of the step `index`, by (lead, site, column)."""
+        _usual(self.table, self._step, index, leads, out)
 
     def learn(self, index: int, outcome: Floats) -> None:
         day, seconds = divmod(index * self._step, 86400)
@@ -48,3 +50,9 @@ class Climate(Stateful):
             quantiles = np.take_along_axis(values, (counts * self._levels).astype(np.int64), 1)
             rows.append(np.hstack([np.nanmean(values, 1, keepdims=True), quantiles]))
         return np.array([*rows, rows[0]])
+
+
+@kernel
+def _usual(table: Floats, step_seconds: int, index: int, leads: Ints, out: Floats) -> None:
+    for row in range(len(leads)):
+        fill_row(table, place_at((index + leads[row]) * step_seconds % 86400 / _PART_SECONDS, len(table)), out[row])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from windcast_online.core.arrays import Floats, Ints
+from windcast_online.core.arrays import Ints
 
 NEVER = np.iinfo(np.int64).min
 CONTEXT = 4
@@ -27,7 +27,3 @@ class Hours:
         """True of one step in each hour. Its place moves on, as forecasts for a full hour are not typical."""
         hour, within = divmod(index, self.stride)
         return within == hour % self.stride
-
-    def positions(self, index: int, leads: Ints) -> Floats:
-        """Where leads of the step `index` lie, in hours from the start of its hour."""
-        return (index % self.stride + leads) / self.stride

@@ -1,86 +1,157 @@
 """What the mapping knows of a site at an hour: the consensus around that hour, there and across the farm."""
 
 import math
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
 from windcast_online.core.arrays import Floats, Ints
+from windcast_online.core.compiled import kernel, kernel_part
 from windcast_online.core.graph import partition, to_kilometres
 from windcast_online.core.settings import Layout
 from windcast_online.weather.hours import CONTEXT, Hours
-from windcast_online.weather.sources import DISAGREEMENT, EAST, FIELDS, NORTH, VALUE, WIND
+from windcast_online.weather.sources import DISAGREEMENT, EAST, NORTH, VALUE, WIND
 
 _MOST_REGIONS = 10
-_AROUND = np.array([-4, -3, -2, -1, 1, 2, 3, 4])  # hours
+_AROUND, _FLOW_AT, _TURNING_AT = (-4, -3, -2, -1, 1, 2, 3, 4), (-3, 0, 3), (-2, 2)  # hours from the target
 _TYPICAL_WIND, _WIND_SPREAD = 7.0, 3.0  # m/s
 
-# The groups of inputs that only the ridge reads come first, and those that only the network reads come last.
-_RIDGE_ONLY = ("regions_before", "regions_after", "regions_by_direction", "slope_by_direction", "slope_by_hour")
-_SHARED = ("value", "value_around", "hour", "direction", "regions")
-_NETWORK_ONLY = ("wind", "wind_around", "flow", "turning", "farm_direction", "own_region", "lead", "disagreement")
+
+class _Groups(NamedTuple):
+    """A number for each group of inputs. A direction is a complex number, and takes two inputs."""
+
+    # Only the ridge reads these.
+    regions_before: int
+    regions_after: int
+    regions_by_direction: int
+    slope_by_direction: int
+    slope_by_hour: int
+    # Both read these.
+    value: int
+    value_around: int
+    hour: int
+    direction: int
+    regions: int
+    # Only the network reads these.
+    wind: int
+    wind_around: int
+    flow: int
+    turning: int
+    farm_direction: int
+    own_region: int
+    lead: int
+    disagreement: int
+
+
+def _sizes(regions: int) -> _Groups:
+    return _Groups(
+        regions_before=regions,
+        regions_after=regions,
+        regions_by_direction=2 * regions,
+        slope_by_direction=6,
+        slope_by_hour=4,
+        value=1,
+        value_around=len(_AROUND),
+        hour=4,
+        direction=2,
+        regions=regions,
+        wind=1,
+        wind_around=len(_AROUND),
+        flow=2 * len(_FLOW_AT),
+        turning=len(_TURNING_AT),
+        farm_direction=2,
+        own_region=regions,
+        lead=1,
+        disagreement=1,
+    )
 
 
 class MappingInputs:
     """Inputs of the order of one. Regions are at most ten groups of sites, which keeps the cost linear."""
 
     def __init__(self, layout: Layout, hours: Hours) -> None:
-        self._hour_seconds, self._targets = hours.seconds, CONTEXT + np.arange(hours.ahead + 1)
+        self._hour_seconds = hours.seconds
         by_order = np.arange(layout.n_sites, dtype=np.float64)[:, None]
         points = by_order if layout.coordinates is None else to_kilometres(layout.coordinates)
         regions = partition(points, math.ceil(layout.n_sites / _MOST_REGIONS)) if layout.n_sites > 1 else []
         self._regions = np.zeros((len(regions), layout.n_sites))
         for shares, sites in zip(self._regions, regions, strict=True):
             shares[sites] = 1 / len(sites)
-        groups = self._groups(0, np.zeros((len(FIELDS), layout.n_sites, len(hours.offsets))))
-        self._columns, self.size = {}, 0
-        for name in (*_RIDGE_ONLY, *_SHARED, *_NETWORK_ONLY):
-            self._columns[name] = slice(self.size, self.size + groups[name].shape[-1])
-            self.size = self._columns[name].stop
-        self.of_ridge: Ints = np.arange(-1, self._columns[_SHARED[-1]].stop)
+        *starts, self.size = accumulate(_sizes(len(regions)), initial=0)
+        self._starts = _Groups(*starts)
+        self.of_ridge: Ints = np.arange(-1, self._starts.wind)
         """-1 is the constant."""
-        self.of_network = slice(self._columns[_SHARED[0]].start, self.size)
+        self.of_network = slice(self._starts.value, self.size)
 
     def describe(self, hour: int, consensus: Floats) -> Floats:
         """(site, hour ahead, input) from a consensus at `Hours.offsets` that has no NaN in its value."""
-        inputs = np.empty((consensus.shape[1], len(self._targets), self.size))
-        for name, group in self._groups(hour, consensus).items():
-            inputs[..., self._columns[name]] = group
+        inputs = np.empty((consensus.shape[1], consensus.shape[2] - 2 * CONTEXT, self.size))
+        by_region = self._regions @ consensus[VALUE]
+        _describe(consensus, self._regions, by_region, self._starts, hour, self._hour_seconds, inputs)
         return inputs
 
-    def _groups(self, hour: int, consensus: Floats) -> dict[str, Floats]:
-        """Arrays that broadcast to (site, hour ahead, inputs of the group)."""
-        at, values = self._targets, consensus[VALUE]
-        winds = np.where(np.isnan(consensus[WIND]), 0.0, consensus[WIND] - _TYPICAL_WIND) / _WIND_SPREAD
-        bearings = consensus[NORTH] + 1j * consensus[EAST]
-        bearings[np.isnan(bearings)] = 0.0
-        value, wind, bearing = values[:, at, None], winds[:, at, None], bearings[:, at, None]
-        around, near = at[:, None] + _AROUND, at[:, None] + (-3, 0, 3)
-        seconds = (hour + at[:, None] - CONTEXT) * self._hour_seconds % 86400
-        daily = _parts(np.exp(2j * np.pi / 86400 * seconds * (1, 2)))
-        by_region = (self._regions @ values).T
-        regions, slope = 3 * (by_region[at] - value), 4 * value * np.maximum(1 - value, 0.0)
-        return {
-            "regions_before": 4 * (by_region[around[:, 1:4]].mean(1) - by_region[at]),
-            "regions_after": 4 * (by_region[around[:, 4:7]].mean(1) - by_region[at]),
-            "regions_by_direction": _parts(regions * bearing),
-            "slope_by_direction": slope * _parts(bearing ** np.arange(1, 4)),
-            "slope_by_hour": slope * daily,
-            "value": 3 * value - 1,
-            "value_around": 4 * (values[:, around] - value),
-            "hour": daily,
-            "direction": _parts(bearing),
-            "regions": regions,
-            "wind": wind,
-            "wind_around": 1.5 * (winds[:, around] - wind),
-            "flow": _parts(bearings[:, near] * (winds[:, near] + _TYPICAL_WIND / _WIND_SPREAD)) / 2,
-            "turning": 2 * (bearings[:, at[:, None] + (-2, 2)] * bearing.conj()).imag,
-            "farm_direction": _parts(bearing.mean(0)),
-            "own_region": 2.0 * (self._regions.T[:, None] > 0),
-            "lead": np.log1p(at[:, None] - CONTEXT) / 2 - 1,
-            "disagreement": 10 * consensus[DISAGREEMENT][:, at, None],
-        }
+
+@kernel
+def _describe(
+    consensus: Floats, regions: Floats, by_region: Floats, starts: _Groups, hour: int, hour_seconds: int, inputs: Floats
+) -> None:
+    sites = len(inputs)
+    for lead in range(inputs.shape[1]):
+        at, angle = CONTEXT + lead, 2 * math.pi / 86400 * ((hour + lead) * hour_seconds % 86400)
+        daily, farm_bearing = complex(math.cos(angle), math.sin(angle)), 0j
+        for site in range(sites):
+            farm_bearing += _bearing(consensus[:, site], at) / sites
+        for site in range(sites):
+            row, own = inputs[site, lead], consensus[:, site]
+            _describe_site(own, at, daily, starts, row)
+            for region in range(len(regions)):
+                theirs = by_region[region]
+                before, after = (
+                    theirs[at - 3] + theirs[at - 2] + theirs[at - 1],
+                    theirs[at + 1] + theirs[at + 2] + theirs[at + 3],
+                )
+                row[starts.regions_before + region] = 4 * (before / 3 - theirs[at])
+                row[starts.regions_after + region] = 4 * (after / 3 - theirs[at])
+                row[starts.regions + region] = away = 3 * (theirs[at] - own[VALUE, at])
+                _put(row, starts.regions_by_direction + 2 * region, away * _bearing(own, at))
+                row[starts.own_region + region] = 2.0 * (regions[region, site] > 0)
+            _put(row, starts.farm_direction, farm_bearing)
+            row[starts.lead] = math.log1p(lead) / 2 - 1
 
 
-def _parts(numbers: np.typing.NDArray[np.complexfloating]) -> Floats:
-    """Each complex column as two real ones."""
-    return np.ascontiguousarray(numbers, np.complex128).view(np.float64)
+@kernel_part
+def _describe_site(own: Floats, at: int, daily: complex, starts: _Groups, row: Floats) -> None:
+    """`own` is one site's consensus, by (field, hour)."""
+    value, wind, bearing = own[VALUE, at], _wind(own, at), _bearing(own, at)
+    slope = 4 * value * max(1 - value, 0.0)
+    row[starts.value], row[starts.wind], row[starts.disagreement] = 3 * value - 1, wind, 10 * own[DISAGREEMENT, at]
+    _put(row, starts.direction, bearing)
+    for i, harmonic in enumerate((bearing, bearing * bearing, bearing * bearing * bearing)):
+        _put(row, starts.slope_by_direction + 2 * i, slope * harmonic)
+    for i, harmonic in enumerate((daily, daily * daily)):
+        _put(row, starts.hour + 2 * i, harmonic)
+        _put(row, starts.slope_by_hour + 2 * i, slope * harmonic)
+    for i, hours in enumerate(_AROUND):
+        row[starts.value_around + i] = 4 * (own[VALUE, at + hours] - value)
+        row[starts.wind_around + i] = 1.5 * (_wind(own, at + hours) - wind)
+    for i, hours in enumerate(_FLOW_AT):
+        speed = _wind(own, at + hours) + _TYPICAL_WIND / _WIND_SPREAD
+        _put(row, starts.flow + 2 * i, speed / 2 * _bearing(own, at + hours))
+    for i, hours in enumerate(_TURNING_AT):
+        row[starts.turning + i] = 2 * (_bearing(own, at + hours) * bearing.conjugate()).imag
+
+
+@kernel_part
+def _wind(own: Floats, at: int) -> float:
+    return 0.0 if math.isnan(own[WIND, at]) else float(own[WIND, at] - _TYPICAL_WIND) / _WIND_SPREAD
+
+
+@kernel_part
+def _bearing(own: Floats, at: int) -> complex:
+    return 0j if math.isnan(own[NORTH, at]) else complex(own[NORTH, at], own[EAST, at])
+
+
+@kernel_part
+def _put(row: Floats, start: int, number: complex) -> None:
+    row[start], row[start + 1] = number.real, number.imag

@@ -1,11 +1,10 @@
 """The few leads at which the model learns. Every other lead is interpolated between them."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from windcast_online.core.arrays import Floats, Ints
+from windcast_online.core.arrays import Ints
 from windcast_online.core.settings import WEATHER_BEHIND, WEATHER_BEYOND, Layout
 from windcast_online.weather.hours import Hours
 
@@ -55,17 +54,3 @@ def _anchors(horizons: Ints, n_sites: int, step_seconds: int) -> Ints:
     candidates = np.union1d(horizons[horizons < last], [last])
     ideal = np.geomspace(candidates[0], last, _ANCHORS_OF_LARGE_FARM if n_sites > _LARGE_FARM else MOST_ANCHORS)
     return np.unique(candidates[np.abs(np.log(ideal[:, None] / candidates)).argmin(1)])
-
-
-def positions_among(known: Ints, leads: Ints) -> Floats:
-    """Fractional indices into `known`. They are linear in the root of the lead, as errors grow about so.
-
-    The same few are asked for at every step, so the result is shared: do not change it.
-    """
-    return _positions_among(known.tobytes(), leads.tobytes())
-
-
-@lru_cache(maxsize=512)
-def _positions_among(known_bytes: bytes, lead_bytes: bytes) -> Floats:
-    known, leads = np.frombuffer(known_bytes, np.int64), np.frombuffer(lead_bytes, np.int64)
-    return np.interp(np.sqrt(leads), np.sqrt(known), np.arange(len(known), dtype=np.float64))

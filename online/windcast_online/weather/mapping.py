@@ -1,12 +1,14 @@
 """One mapping from the consensus to a mean and quantiles, for every site and lead."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logit, ndtri
 
-from windcast_online.core.arrays import Floats
+from windcast_online.core.arrays import Floats, Ints, Singles
 from windcast_online.core.bounds import beyond_bound
+from windcast_online.core.compiled import kernel
 from windcast_online.core.settings import Layout
 from windcast_online.core.state import Stateful
 from windcast_online.learners.network import QuantileNetwork
@@ -24,6 +26,7 @@ _PASSES, _FEWEST_ROWS, _RUN_IN_HOURS = 12, 32, 200
 _TYPICAL_SCALE = 0.15
 _FADE_HOURS = 4.0
 _GOLDEN = 0.6180339887498949
+_CONSENSUS, _BASE, _SCALE = range(3)
 
 
 class WeatherForecast(NamedTuple):
@@ -32,7 +35,7 @@ class WeatherForecast(NamedTuple):
     table: Floats
     """(hour, site, the mean and then each quantile). An hour without weather has the nearest hour's weather."""
     presence: Floats
-    """(hour, site, 1): 1 within an hour of any weather, and fading to 0 within half a day beyond."""
+    """(hour, site): 1 within an hour of any weather, and fading to 0 within half a day beyond."""
     correction: Floats
     """(hour, site): the mean less the consensus."""
     wind: Floats
@@ -72,39 +75,35 @@ class WeatherMapping(Stateful):
         """From the consensus at `Hours.offsets`; None if it has no hour ahead. `keep` it to learn from."""
         if np.isnan(consensus[VALUE, :, CONTEXT + 1 : -CONTEXT]).all():
             return None
-        consensus, distance = _fill_gaps(consensus)
-        distance = distance[:, CONTEXT:-CONTEXT]
-        value, disagreement = consensus[[VALUE, DISAGREEMENT], :, CONTEXT:-CONTEXT]
-        wind = np.where(distance <= 1, consensus[WIND, :, CONTEXT:-CONTEXT], np.nan)
+        consensus, distance = _without_gaps(consensus)
         inputs = self._inputs.describe(hour, consensus)
-        base = np.clip(value + self._ridge.predict(inputs, np.zeros(value.shape)), 0.0, self._top)
-        usual = 0.05**2 + 0.16 * base * (1 - base) if self._is_power else (0.05 + 0.15 * base) ** 2
-        scale = np.sqrt(usual + disagreement**2)
+        sites, hours, _ = inputs.shape
+        first = np.empty((sites, hours, 3))
+        _first_guess(consensus, self._ridge.predict(inputs, np.zeros((sites, hours))), self._top, self._is_power, first)
         if keep:
-            self._keep(hour, inputs, np.stack([np.where(distance == 0, value, np.nan), base, scale], -1))
-        sites = np.arange(len(value)).repeat(value.shape[1])
-        heads = self._network.predict(self._network_inputs(inputs, value, base), sites)
+            _keep(inputs, first, distance, hour, self._rows, self._targets)
+        heads = self._network.predict(self._network_inputs(inputs, first), np.arange(sites).repeat(hours))
         heads[:, 1:].sort()
-        table = base[..., None] + scale[..., None] * (heads @ self._heads_to_columns).reshape(*base.shape, -1)
-        presence = np.exp(-((np.clip(distance - 1, 0, 10 * _FADE_HOURS) / _FADE_HOURS) ** 2))
-        if not np.isfinite(table).all():
+        errors = (heads @ self._heads_to_columns).reshape(sites, hours, -1)
+        forecast = WeatherForecast(np.empty((hours, sites, errors.shape[2])), *np.empty((3, hours, sites)))
+        if not _tabulate(consensus, distance, first, errors, self._top, forecast):
             raise FloatingPointError("the forecast from the weather is not finite")
-        table = np.ascontiguousarray(table.swapaxes(0, 1).clip(0.0, self._top))
-        return WeatherForecast(table, presence.T[..., None].copy(), table[..., 0] - value.T, wind.T.copy())
+        return forecast
 
     def learn(self, hour: int, outcome: Floats) -> None:
         place = hour % len(self._targets)
         if self._targets[place] != hour:
             return
         rows = self._rows[place].astype(np.float64)
-        inputs, (value, base, scale) = rows[:, :-3].copy(), rows[:, -3:].T
+        inputs, first = rows[:, None, :-3].copy(), rows[:, None, -3:].copy()
+        value, base, scale = rows[:, -3:].T
         weight = np.isfinite(outcome + value).astype(np.float64)
         missed, forgetting = (outcome - value)[:, None], 0.5 ** (1 / _HALF_LIFE_HOURS)
-        self._ridge.update(inputs[:, None], np.zeros(missed.shape), missed, weight[:, None], forgetting)
+        self._ridge.update(inputs, np.zeros(missed.shape), missed, weight[:, None], forgetting)
         error, size = (outcome - base) / scale, scale / _TYPICAL_SCALE
         beyond = [beyond_bound(value, self._top) for value in outcome.tolist()]
         targets = np.column_stack([error, weight * size**2, error + beyond, weight * size]).astype(np.float32)
-        self._replay.adder(self._network_inputs(inputs, value, base), np.arange(len(rows)), targets, self._kept_share)()
+        self._replay.adder(self._network_inputs(inputs, first), np.arange(len(rows)), targets, self._kept_share)()
         # A small memory is gone over less, or the network would learn it by heart.
         self._credit += min(self._rows_per_hour, len(self._replay) / _RUN_IN_HOURS) * weight.mean()
         for _ in range(int(self._credit // _BATCH)):
@@ -112,36 +111,103 @@ class WeatherMapping(Stateful):
             self._train()
         self._credit %= _BATCH
 
-    def _network_inputs(self, inputs: Floats, value: Floats, base: Floats) -> np.typing.NDArray[np.float32]:
-        columns = inputs[..., self._inputs.of_network], (3 * base - 1)[..., None], 8 * (base - value)[..., None]
-        return np.concatenate(columns, -1, dtype=np.float32).reshape(value.size, -1).clip(-4, 4)
-
-    def _keep(self, hour: int, inputs: Floats, forecasts: Floats) -> None:
-        """Keep each target hour's rows at the first lead with weather that is within the lead drawn for it."""
-        leads = np.arange(1, len(self._targets) + 1)
-        targets = hour + leads
-        places, drawn = targets % len(leads), 1 + (targets * _GOLDEN % 1 * len(leads)).astype(np.int64)
-        is_due = (leads <= drawn) & (self._targets[places] != targets) & np.isfinite(forecasts[:, 1:, 0]).any(0)
-        rows = np.concatenate([inputs[:, leads[is_due]], forecasts[:, leads[is_due]]], -1)
-        self._rows[places[is_due]], self._targets[places[is_due]] = rows.swapaxes(0, 1), targets[is_due]
+    def _network_inputs(self, inputs: Floats, first: Floats) -> Singles:
+        """(site × hour, input)."""
+        start = self._inputs.of_network.start
+        encoded = np.empty((inputs.shape[0] * inputs.shape[1], inputs.shape[2] - start + 2), np.float32)
+        _encode(inputs, start, first, encoded)
+        return encoded
 
 
-def _fill_gaps(consensus: Floats) -> tuple[Floats, Floats]:
+def _without_gaps(consensus: Floats) -> tuple[Floats, Floats]:
     """Give each hour the nearest weather of its site, and return how many hours away that is.
 
     A site without any takes the mean of the others, so that it does not disturb its region.
     """
-    is_known = np.isfinite(consensus[VALUE])
-    if is_known.all():
-        return consensus, np.zeros(is_known.shape)
-    hours = np.arange(is_known.shape[1], dtype=np.float64)
-    before = np.maximum.accumulate(np.where(is_known, hours, -np.inf), 1)
-    after = np.minimum.accumulate(np.where(is_known, hours, np.inf)[:, ::-1], 1)[:, ::-1]
-    nearest = np.where(hours - before <= after - hours, before, after)
-    filled = np.take_along_axis(consensus, nearest.clip(0, hours[-1]).astype(np.int64)[None], 2)
-    has_any = is_known.any(1)
-    filled[:, ~has_any] = filled[:, has_any].mean(1, keepdims=True)
-    return filled, np.abs(nearest - hours)
+    filled, distance = np.empty(consensus.shape), np.empty(consensus.shape[1:])
+    if not _take_nearest(consensus, filled, distance):
+        has_any = np.isfinite(distance[:, 0])
+        filled[:, ~has_any] = filled[:, has_any].mean(1, keepdims=True)
+    return filled, distance
+
+
+@kernel
+def _take_nearest(consensus: Floats, filled: Floats, distance: Floats) -> bool:
+    """Of two hours that are equally near, the earlier. Returns whether every site has any."""
+    (fields, sites, hours), every_site = consensus.shape, True
+    for site in range(sites):
+        before, after = -1, -1
+        for hour in range(hours):
+            while after < hour or (after < hours and not math.isfinite(consensus[VALUE, site, after])):
+                after += 1
+            before = hour if after == hour else before
+            nearest = before if before >= 0 and (after == hours or hour - before <= after - hour) else after
+            every_site &= nearest < hours
+            distance[site, hour] = abs(nearest - hour) if nearest < hours else math.inf
+            for field in range(fields):
+                filled[field, site, hour] = consensus[field, site, min(nearest, hours - 1)]
+    return every_site
+
+
+@kernel
+def _first_guess(consensus: Floats, correction: Floats, top: float, is_power: bool, first: Floats) -> None:
+    """Fill (site, hour ahead, 3) with the consensus, the ridge's forecast, and the scale of that one's error."""
+    for site in range(first.shape[0]):
+        for hour in range(first.shape[1]):
+            value, disagreement = consensus[VALUE, site, CONTEXT + hour], consensus[DISAGREEMENT, site, CONTEXT + hour]
+            base = min(max(value + correction[site, hour], 0.0), top)
+            usual = 0.05**2 + 0.16 * base * (1 - base) if is_power else (0.05 + 0.15 * base) ** 2
+            own = first[site, hour]
+            own[_CONSENSUS], own[_BASE], own[_SCALE] = value, base, math.sqrt(usual + disagreement**2)
+
+
+@kernel
+def _encode(inputs: Floats, start: int, first: Floats, encoded: Singles) -> None:
+    """The network reads the inputs from `start`, the ridge's forecast, and its correction. All are within ±4."""
+    for site in range(inputs.shape[0]):
+        for hour in range(inputs.shape[1]):
+            row, own = encoded[site * inputs.shape[1] + hour], first[site, hour]
+            for j, value in enumerate(inputs[site, hour, start:]):
+                row[j] = value
+            row[-2], row[-1] = 3 * own[_BASE] - 1, 8 * (own[_BASE] - own[_CONSENSUS])
+            for j in range(len(row)):
+                row[j] = min(max(row[j], -4.0), 4.0)
+
+
+@kernel
+def _keep(inputs: Floats, first: Floats, distance: Floats, hour: int, rows: Singles, targets: Ints) -> None:
+    """Keep each target hour's rows at the first lead with weather that is within the lead drawn for it."""
+    sites, _, size = inputs.shape
+    for lead in range(1, len(targets) + 1):
+        place, drawn = (hour + lead) % len(targets), 1 + int((hour + lead) * _GOLDEN % 1 * len(targets))
+        has_weather = False
+        for site in range(sites):
+            has_weather |= distance[site, CONTEXT + lead] == 0
+        if lead <= drawn and targets[place] != hour + lead and has_weather:
+            targets[place] = hour + lead
+            for site in range(sites):
+                for j in range(rows.shape[2]):
+                    rows[place, site, j] = inputs[site, lead, j] if j < size else first[site, lead, j - size]
+                if distance[site, CONTEXT + lead] > 0:
+                    rows[place, site, size + _CONSENSUS] = math.nan
+
+
+@kernel
+def _tabulate(
+    consensus: Floats, distance: Floats, first: Floats, errors: Floats, top: float, out: WeatherForecast
+) -> bool:
+    """`errors` are the network's, by (site, hour, column) and in scales. Returns whether all is finite."""
+    total = 0.0
+    for site in range(errors.shape[0]):
+        for hour in range(errors.shape[1]):
+            own, away = first[site, hour], distance[site, CONTEXT + hour]
+            for j in range(errors.shape[2]):
+                value = own[_BASE] + own[_SCALE] * errors[site, hour, j]
+                out.table[hour, site, j], total = min(max(value, 0.0), top), total + value
+            out.presence[hour, site] = math.exp(-((min(max(away - 1, 0.0), 10 * _FADE_HOURS) / _FADE_HOURS) ** 2))
+            out.correction[hour, site] = out.table[hour, site, 0] - own[_CONSENSUS]
+            out.wind[hour, site] = consensus[WIND, site, CONTEXT + hour] if away <= 1 else math.nan
+    return math.isfinite(total)
 
 
 def _heads_to_columns(levels: Floats) -> Floats:

@@ -4,7 +4,7 @@ import sys
 LEFT_OUT = """
 from windcast.service.kernel_warmup import warm_up
 from windcast_online.host import compiling
-warm_up(with_weather=True)
+warm_up(far_ahead=True)
 print(*(f"{one.__module__}.{one.__name__}" for one in compiling.kernels if not one.overloads))
 """
 

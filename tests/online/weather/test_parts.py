@@ -90,8 +90,8 @@ def test_a_blend_finds_the_best_weights_and_calibrates():
     for step in range(1500):
         outcome = rng.uniform(0.4, 0.6, sites)
         means = outcome + rng.normal(size=(2, sites)) * [[0.03], [0.06]]
-        members = tuple(mean[None, :, None] + 0.02 * np.append(0, norm.ppf(LEVELS)) for mean in means)
-        blended = blend.mix(members, np.zeros(1))
+        members = means[:, None, :, None] + 0.02 * np.append(0, norm.ppf(LEVELS))
+        blended = blend.mix(members, np.array([1]))
         blend.keep(step, members, blended)
         blend.learn(step + 1, outcome)
         below.append(outcome[:, None] < blended[0, :, 1:])
