@@ -35,7 +35,7 @@ class ActiveSites:
         farm, sites, rows = config.farm, config.sites, SeriesRows(config)
         self._limit = math.inf if farm.out_after == "never" else math.ceil(farm.out_after / farm.step_seconds)
         first_series = {series.site: row for row, series in reversed([*enumerate(rows.series)])}
-        self._series = [first_series[site.name] for site in sites]
+        self._series = np.array([first_series[site.name] for site in sites])
         # These are lists, as NumPy's operators would cost a small farm a twentieth of its step.
         self._places = rows.places[self._series].tolist()
         self._low, self._high = rows.low[self._series].tolist(), rows.high[self._series].tolist()
@@ -54,10 +54,13 @@ class ActiveSites:
 
     def record_trust(self, values: Floats, hindsight: Forecasts) -> None:
         """Take what the model made of the step that was recorded last."""
-        trusted = hindsight.actual.tolist()
+        trusted = hindsight.actual.take(self._series).tolist()
+        if not math.isnan(sum(trusted)):
+            self._distrusted = [math.nan] * len(trusted)
+            return
         for site, own in enumerate(map(values.item, self._places)):
             if not math.isnan(own):
-                self._distrusted[site] = own if math.isnan(trusted[self._series[site]]) else math.nan
+                self._distrusted[site] = own if math.isnan(trusted[site]) else math.nan
 
     def record_late(self, values: Floats, steps_ago: int) -> None:
         """A record that comes after its step has closed still shows that the site was alive."""

@@ -80,7 +80,7 @@ class PlantWatch:
             if kind != "storm":
                 text = _WHAT[kind] if seen == self._now else _OVER
                 yield Symptom(kind, name, f"{name} {text.format(kind=kind, since=self._local(since))}", since)
-        if message := self._storm_message():
+        if (self._spells or self._warning) and (message := self._storm_message()):
             yield Symptom("storm", None, message)
 
     def get_state(self) -> dict[str, Any]:

@@ -39,7 +39,7 @@ class Planner:
 
     def __init__(self, config: Config, engine: FarPredictor) -> None:
         self.engine, self.rows, self.book, self._farm = engine, SeriesRows(config), PlanBook(), config.farm
-        self._rules = RuleCalendar(config, self.rows)
+        self._rules, self._has_rules = RuleCalendar(config, self.rows), bool(config.rules)
         self._compliance = PlanCompliance(self.rows, config.farm.step_seconds)
         self._learned: list[Breach] = []
         self.breaches: list[Breach] = []
@@ -64,7 +64,8 @@ class Planner:
     def advance(self, step: Step, counted: Bools | None = None) -> Forecasts:
         restrictions = self._apply([step])
         self._learned = self.breaches
-        self.book.release(step.start + self._farm.step)
+        if self.book:
+            self.book.release(step.start + self._farm.step)
         return self.engine.advance(step, self._with_sites_expected_back(step, counted), restrictions)
 
     def issue(self, steps: Sequence[Step], counted: Bools | None, calibrate: bool) -> Forecasts:
@@ -91,6 +92,9 @@ class Planner:
 
     def _apply(self, steps: Sequence[Step]) -> list[Restriction]:
         """Where the telemetry contradicts a restriction, that site is spared it for a while."""
+        if not (self.book or self._has_rules):
+            self.breaches, self._applied = [], []
+            return []
         declared, breaches = self._declared(steps[0].start, steps[-1].start), self._learned
         for step in steps:
             breaches = self._compliance.breaches(step, declared, breaches) if declared else []
@@ -109,7 +113,7 @@ class Planner:
         return [one.restriction for one in self._applied]
 
     def _declared(self, start: float, origin: float) -> list[Declared]:
-        plans = self.book.known(origin + self._farm.step) if self.book else []
+        plans = self.book.known(origin + self._farm.step)
         declared = [Declared(plan.id, False, self._restriction(plan)) for plan in plans if plan.end > start]
         return declared + [Declared(name, True, one) for name, one in self._rules.around(start, origin)]
 

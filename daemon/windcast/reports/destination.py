@@ -6,9 +6,13 @@ import secrets
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
+from windcast.core.background import Background
 from windcast.core.errors import InputError, WindcastError
+
+_WORTH_A_THREAD = 1 << 16  # bytes
 
 
 def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -45,13 +49,20 @@ def writing(path: Path) -> Iterator[Callable[[bytes], None]]:
         zipped = path.suffix.lower() == ".gz"
         streams = [gzip.GzipFile(path.name, "wb", 1, file, mtime=0), file] if zipped else [file]
 
+        background = Background[int]()
+
         def write(data: bytes) -> None:
             with _explained(path, WindcastError):
-                streams[0].write(data)
+                background.result()
+                if in_place or len(data) < _WORTH_A_THREAD:  # A pipe may block for ever, and must yield to Ctrl-C.
+                    streams[0].write(data)
+                else:
+                    background.start(partial(streams[0].write, data))
 
         try:
             yield write
             with _explained(path, WindcastError):
+                background.result()
                 for stream in streams:
                     stream.close()
                 if not in_place:
@@ -59,6 +70,7 @@ def writing(path: Path) -> Iterator[Callable[[bytes], None]]:
                         shutil.copymode(target, draft)
                     draft.replace(target)
         finally:
+            background.close()
             for stream in streams:
                 with suppress(OSError):
                     stream.close()

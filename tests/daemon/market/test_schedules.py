@@ -5,7 +5,7 @@ import pytest
 from pydantic import ValidationError
 
 from tests.support.market import DAY_AHEAD, INTRADAY, Drive, at, market_config, same_schedules
-from windcast.market.calibration import SpanCalibration
+from windcast.market.calibration import SpanCalibration, prior_coherence
 from windcast.market.provider_weight import ProviderWeight
 from windcast.market.schedule import pack, unpack
 from windcast.mqtt.schedule_payloads import SchedulePayload, encode_schedule
@@ -77,6 +77,16 @@ def test_the_intervals_learn_the_size_of_the_errors_and_how_far_they_run_togethe
     assert (scores.coverage["80"], scores.energy_coverage["80"]) == pytest.approx((0.8, 0.8), abs=0.03)
     exact = 2 * 1.2816 * 200 * spread * np.sqrt(24 + 24 * 23 * correlation)
     assert np.mean([np.ptp(one.energy_quantiles[[1, 5]]) for one in days[150:]]) == pytest.approx(exact, rel=0.1)
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_quantile_within_rounding_of_a_bound_stays_there_and_the_others_are_drawn_in(compiled):
+    calibration = SpanCalibration([0.1, 0.25, 0.75, 0.9], 4 * 3600, 600, 1.0, compiled)
+    mean, added, ceiling = np.array([500.0]), np.array([[1e-13, 100, 900, 1000 - 1e-10]]), np.array([1000.0])
+    coherence = prior_coherence(4 * 3600) / prior_coherence(600)
+    quantiles = calibration.of_periods(mean, added, ceiling)
+    assert quantiles[0] == pytest.approx([0, 500 - 400 * coherence, 500 + 400 * coherence, 1000], abs=1e-6)
+    assert calibration.of_span(mean, quantiles, ceiling, np.array([4.0])) == pytest.approx(4 * quantiles[0], abs=1e-6)
 
 
 @pytest.mark.parametrize(("own_error", "their_error"), [(100, 100), (50, 200), (150, 100)])

@@ -11,5 +11,6 @@ print(*(f"{one.__module__}.{one.__name__}" for one in compiling.kernels if not o
 
 def test_the_warmup_leaves_no_kernel_of_the_default_model_to_compile_while_serving():
     left_out = subprocess.check_output([sys.executable, "-c", LEFT_OUT], text=True).split()
-    # `_fold` is compiled into its caller, which may come from the cache.
-    assert not [name for name in left_out if not any(part in name for part in (".papers.", ".svr.", "._fold"))]
+    # The last two are compiled into their callers, which may come from the cache.
+    spared = ".papers.", ".svr.", "._fold", "._learn_at"
+    assert not [name for name in left_out if not any(part in name for part in spared)]

@@ -7,10 +7,11 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from windcast.core.background import Background
 from windcast.core.errors import InputError
 from windcast.core.spelling import printable
 
@@ -18,6 +19,7 @@ XLS = b"\xd0\xcf\x11\xe0"
 MAX_EXPANSION = 200
 MAX_MEMBERS = 10_000
 _ALWAYS_SAFE = 16 << 20
+_BUFFER, _READ_AHEAD = 1 << 16, 1 << 20
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
@@ -49,17 +51,32 @@ def explained(label: str) -> Iterator[None]:
 
 
 class _Guarded(io.RawIOBase):
+    """Once the reader wants more than a sample, the next part is unpacked while it parses this one."""
+
     def __init__(self, packed: IO[bytes], unpacked: IO[bytes], label: str) -> None:
         self._packed, self._unpacked, self._label = packed, unpacked, label
+        self._ahead, self._ready = Background[bytes](), io.BytesIO()
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data = self._unpacked.read(len(buffer))
-        buffer[: len(data)] = data
+        if size := self._ready.readinto(buffer):
+            return size
+        data = self._ahead.result() or self._unpack(_BUFFER)
+        if data and self._unpacked.tell() > _READ_AHEAD:
+            self._ahead.start(lambda: self._unpack(_READ_AHEAD))
+        self._ready = io.BytesIO(data)
+        return self._ready.readinto(buffer)
+
+    def close(self) -> None:
+        self._ahead.close()
+        super().close()
+
+    def _unpack(self, size: int) -> bytes:
+        data = self._unpacked.read(size)
         check_expansion(self._label, self._packed.tell(), self._unpacked.tell())
-        return len(data)
+        return data
 
 
 @contextmanager
@@ -69,7 +86,8 @@ def open_file(path: Path, label: str) -> Iterator[IO[bytes]]:
         start = file.read(8)
         file.seek(0)
         unpack = next((unpack for magic, unpack in _UNPACKERS.items() if start.startswith(magic)), None)
-        yield io.BufferedReader(_Guarded(file, unpack(file), label), 1 << 16) if unpack else file
+        with closing(io.BufferedReader(_Guarded(file, unpack(file), label), _BUFFER) if unpack else file) as opened:
+            yield opened
 
 
 def refuse_bomb(file: IO[bytes]) -> None:
