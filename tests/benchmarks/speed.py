@@ -4,7 +4,7 @@ python -m tests.benchmarks.speed [CASES] [--part trading|backtest|lasso|scaling]
 
 All parts but scaling need CASES, with kelmarsh_plant, sdwpf, kelmarsh and nrel118. The part lasso also needs ondil,
 which is GPL and no dependency of windcast: `pip install --no-deps ondil==0.4.8`. With `--against WINDCAST`, the command
-of another install, the part trading times that too.
+of another install, the parts trading and backtest time that too.
 """
 
 import argparse
@@ -44,13 +44,13 @@ def main(arguments=None):
     judge = Verdicts()
     print(
         f"{platform.machine()}, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} at the start; Python "
-        f"{platform.python_version()}; one BLAS thread. Figures are by the wall clock, with CPU time in brackets.\n"
+        f"{platform.python_version()}; one BLAS thread. Of two figures, the first is wall time and the second CPU time.\n"
     )
     with threadpool_limits(1):
         if "trading" in parts:
             speed_trading.measure(options.cases / speed_trading.CASE, options.against)
         if backtests:
-            speed_backtest.compare([load_case(options.cases / name) for name in backtests], judge)
+            speed_backtest.compare([load_case(options.cases / name) for name in backtests], judge, options.against)
         if "lasso" in parts:
             speed_lasso.compare(load_case(options.cases / "nrel118"), options.ondil_targets, judge)
         if "scaling" in parts:

@@ -1,13 +1,11 @@
 """`backtest` and `train` as a trader sets a farm up: ten-minute steps, weather, and two schedules."""
 
 import re
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 from tests.benchmarks.accuracy import print_table
-from tests.benchmarks.timing import Stopwatch
+from tests.benchmarks.timing import cpu_in_turns, installs
 
 CASE = "kelmarsh_plant"
 SCHEDULES = """
@@ -24,18 +22,15 @@ ahead = "4h"
 
 def measure(folder, against=None):
     """`against` is the `windcast` command of another install, which is timed on the same files."""
-    commands = [[sys.executable, "-m", "windcast"], *([[against.absolute()]] if against else [])]
-    for windcast in commands:
-        subprocess.run([*windcast, "compile"], check=True)
-    rows = []
+    commands, rows = installs(against), []
     for name in ("backtest", "train"):
-        ours, *others = (_time(windcast, name, folder) for windcast in commands)
-        rows.append([name, ours.spelled("s")])
+        ours, *others = _time(commands, name, folder)
+        rows.append([name, f"{ours:.0f} s"])
         for other in others:
-            rows[-1] += [other.spelled("s"), f"{ours.wall / other.wall:.2f} ({ours.cpu / other.cpu:.2f})"]
+            rows[-1] += [f"{other:.0f} s", f"{ours / other:.2f}"]
     print_table(
         "A farm with weather and schedules",
-        f"{folder.name} at ten-minute steps, with a day-ahead and a four-hour rolling schedule. Each is the whole "
+        f"{folder.name} at ten-minute steps, with a day-ahead and a four-hour rolling schedule. CPU time of the whole "
         "process with compiled kernels, and the backtest writes its forecasts and schedules.",
         ["command", "windcast", *([str(against), "ratio"] if against else [])],
         rows,
@@ -47,13 +42,11 @@ def trading_config(folder):
     return re.sub(r"(?m)^horizons = .*", "horizons = [1, 6, 12]", config) + SCHEDULES
 
 
-def _time(windcast, name, folder):
+def _time(commands, name, folder):
+    files = [folder.resolve() / "telemetry.csv.gz", "--weather", folder.resolve() / "weather.csv.gz"]
+    outputs = ["--forecasts", "forecasts.csv", "--schedules", "schedules.csv"] if name == "backtest" else []
     with tempfile.TemporaryDirectory(prefix="windcast-") as scratch:
-        Path(scratch, "farm.toml").write_text(trading_config(folder))
-        files = [folder.resolve() / "telemetry.csv.gz", "--weather", folder.resolve() / "weather.csv.gz"]
-        outputs = ["--forecasts", "forecasts.csv", "--schedules", "schedules.csv"] if name == "backtest" else []
-        with Stopwatch().timing() as watch:
-            subprocess.run(
-                [*windcast, name, "farm.toml", *files, *outputs], cwd=scratch, stdout=subprocess.DEVNULL, check=True
-            )
-        return watch
+        folders = [Path(tempfile.mkdtemp(dir=scratch)) for _ in commands]
+        for own in folders:
+            (own / "farm.toml").write_text(trading_config(folder))
+        return cpu_in_turns([[*windcast, name, "farm.toml", *files, *outputs] for windcast in commands], folders)
