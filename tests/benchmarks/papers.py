@@ -276,7 +276,9 @@ def default(cases):
     history = FilledHistory(layout, screen.screened, screen.curve)
     for step, shares in enumerate(seen):
         readings[:, POWER] = shares * case.scale
-        screen.update(readings, None, 1)
+        screen.take(readings)
+        screen.check_sensors(None)
+        screen.curve.update(True)
         history.update(step, 1)
         filled[step] = history.normalised[:, 0]
     run = run_preset(case, "default")

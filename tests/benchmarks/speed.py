@@ -44,7 +44,7 @@ def main(arguments=None):
     judge = Verdicts()
     print(
         f"{platform.machine()}, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} at the start; Python "
-        f"{platform.python_version()}; one BLAS thread. Of two figures, the first is wall time and the second CPU time.\n"
+        f"{platform.python_version()}; one BLAS thread. In brackets is CPU time, beside wall time.\n"
     )
     with threadpool_limits(1):
         if "trading" in parts:
