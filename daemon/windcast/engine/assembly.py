@@ -46,14 +46,10 @@ class ForecastsAssembler:
                 issued[rows.n_power : self._first_wind] = np.concatenate(
                     [sites, [True], rows.members(None)[1:] @ sites]
                 )
-        blank, count = self._blank, len(issued)
+        blank = self._blank
         ahead = point, quantiles, ramps = blank.point.copy(), blank.quantiles.copy(), blank.ramps.copy()
-        of_origin = actual, age, status, flags = (
-            np.empty(count),
-            np.empty(count),
-            blank.status.copy(),
-            blank.flags.copy(),
-        )
+        actual, age, status, flags = blank.actual.copy(), blank.age.copy(), blank.status.copy(), blank.flags.copy()
+        of_origin = actual, age, status, flags
         for one, start, end in spans:
             _round_into(one.point, one.quantiles, one.ramps, self._rounding, start, end, *ahead)
             _copy_into(one.outcome, one.ages, one.status, one.flags, self._rounding, start, end, *of_origin)
@@ -84,7 +80,7 @@ class ForecastsAssembler:
             persistence=actual,
             provider=blank.provider if provider is None or not total else self._provider(provider),
             out=rows.out(counted),
-            estimated_share=estimated_share and round(estimated_share, 4),
+            estimated_share=round(estimated_share, 4) if estimated_share else 0.0,
             weather=weather,
             state=state,
             state_since=since,

@@ -187,9 +187,8 @@ class Engine:
         model = self._models["power"]
         limited = model.forecaster.limited
         for step in open_steps:
-            limited |= np.isfinite(step.values[model.sites.rows][:, [COLUMN["power_limit"], COLUMN["available"]]]).any(
-                1
-            )
+            caps = step.values[model.sites.rows][:, [COLUMN["power_limit"], COLUMN["available"]]]
+            limited |= np.isfinite(caps).any(1)
             for one in restrictions:
                 if one.start < step.start + self._seconds and one.end > step.start and not one.is_conditional:
                     limited[slice(None) if one.sites is None else list(one.sites)] = True

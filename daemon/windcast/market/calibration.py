@@ -96,19 +96,17 @@ class SpanCalibration:
 class BidCalibration:
     """The same for the one level of a bid. Its spread is its own, so it does not depend on the published levels."""
 
-    def __init__(self, level: float, period: float, step: float, pace: float) -> None:
+    def __init__(self, level: float, period: float, step: float, pace: float, compiled: bool = True) -> None:
+        self._bids = _bids if compiled else unwrap(_bids)
         self.levels = _SPREAD_LEVELS[0], level, _SPREAD_LEVELS[1]
         self._pace, self._within_period = pace, _coherence_within(period, step)
         self._offset = np.zeros(1)
 
     def of_periods(self, mean: Floats, added: Floats, ceiling: Floats) -> Floats:
         """(period,), from the means of the steps' quantiles at `levels`."""
-        bids = []
-        for centre, quantiles, top in zip(mean.tolist(), added.tolist(), ceiling.tolist(), strict=True):
-            low, bid, high = (_drawn_in(one, centre, top, self._within_period) for one in quantiles)
-            moves = not _is_at_bound(quantiles[1], top)
-            bids.append(bid + moves * self._offset.item() * (high - low) / _SPREAD_WIDTH)
-        return np.array(bids).clip(0.0, ceiling)
+        bids = np.empty(len(mean))
+        self._bids(mean, np.ascontiguousarray(added), ceiling, self._within_period, self._offset.item(), bids)
+        return bids
 
     def learn(self, settled: Schedule) -> None:
         actual = np.minimum(settled.actual, settled.ceiling)
@@ -165,6 +163,17 @@ def _of_span(
     for level in range(len(out)):
         out[level] = energy + coherence * (_energy(quantiles[:, level], hours) - energy)
     _adjust(out, offsets, width, _energy(ceiling, hours))
+
+
+@kernel
+def _bids(mean: Floats, added: Floats, ceiling: Floats, coherence: float, offset: float, out: Floats) -> None:
+    for period in range(len(mean)):
+        quantiles, centre, top = added[period], mean[period], ceiling[period]
+        bid = _drawn_in(quantiles[1], centre, top, coherence)
+        if not _is_at_bound(quantiles[1], top):
+            spread = _drawn_in(quantiles[2], centre, top, coherence) - _drawn_in(quantiles[0], centre, top, coherence)
+            bid += offset * spread / _SPREAD_WIDTH
+        out[period] = min(max(bid, 0.0), top)
 
 
 @kernel_part

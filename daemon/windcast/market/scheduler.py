@@ -40,7 +40,8 @@ class Scheduler:
         self._levels, self._bid_calibrations = farm.quantiles, dict[str, BidCalibration]()
         if entry.costs and entry.costs.level not in farm.quantiles:
             for site in entry.sites:
-                self._bid_calibrations[site] = BidCalibration(entry.costs.level, entry.period, farm.step, pace)
+                calibration = BidCalibration(entry.costs.level, entry.period, farm.step, pace, compiled)
+                self._bid_calibrations[site] = calibration
             self._levels += self._bid_calibrations[entry.sites[0]].levels
         self._latest: tuple[Forecasts, bytes, Periods] | None = None
 

@@ -12,11 +12,11 @@ from windcast.core.records import Delivery, Reading, WeatherPoint
 from windcast.core.signals import COLUMN
 from windcast.engine.engine import Engine
 from windcast.engine.issue_policy import Event, IssuePolicy, Learned
-from windcast.market.calibration import SpanCalibration
+from windcast.market.calibration import BidCalibration, SpanCalibration
 from windcast.scoring.live import LiveScores
 from windcast.steps.builder import steps_from
 from windcast_online import Restriction
-from windcast_online.host import KernelError
+from windcast_online.host import Ints, KernelError
 
 log = logging.getLogger(__name__)
 
@@ -61,9 +61,15 @@ def warm_up(far_ahead: bool, should_stop: Callable[[], bool] = lambda: False) ->
     rule = Restriction(0.0, math.inf, (0,), available=0.0, wind_below=6.0)
     engine.advance(step._replace(start=step.start + 1800), None, [rule])
     if far_ahead:
-        (mean,), (added,), _, (ceiling,), _, _ = engine.periods(step.start + np.array([2400, 3300]), [0], [0.5])
-        calibration = SpanCalibration([0.5], 900, 600, 1.0)
-        calibration.of_span(mean, calibration.of_periods(mean, added, ceiling), ceiling, np.array([0.25]))
+        _make_schedule(engine, step.start + np.array([2400, 3300]))
+
+
+def _make_schedule(engine: Engine, edges: Ints) -> None:
+    bid = BidCalibration(0.3, 900, 600, 1.0)
+    span = SpanCalibration(bid.levels, 900, 600, 1.0)
+    (mean,), (added,), _, (ceiling,), _, _ = engine.periods(edges, [0], bid.levels)
+    bid.of_periods(mean, added, ceiling)
+    span.of_span(mean, span.of_periods(mean, added, ceiling), ceiling, np.array([0.25]))
 
 
 class KernelWarmup(threading.Thread):

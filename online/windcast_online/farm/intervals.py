@@ -231,10 +231,9 @@ def _issue_between(
     for row in range(rows):
         lower[row], upper[row], shares[row] = place_among(horizons, leads[row])
     above, records = np.empty(out.shape), np.empty((rows, n_series, QUANTILES + 2 * n_levels))
-    _issue(_Origins(mean, scale, network, staleness, lower), tables, corrections, out, records, shift, network.size > 0)
-    _issue(
-        _Origins(mean, scale, network, staleness, upper), tables, corrections, above, records, shift, network.size > 0
-    )
+    for tables_of_rows, quantiles in ((lower, out), (upper, above)):
+        origins = _Origins(mean, scale, network, staleness, tables_of_rows)
+        _issue(origins, tables, corrections, quantiles, records, shift, network.size > 0)
     for row in range(rows):
         for series in range(n_series):
             for q in range(n_levels):

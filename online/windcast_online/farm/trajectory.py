@@ -108,10 +108,8 @@ def _average(
             out.possible[i, period] += share * units[row] * value_in(possible[:, row], lead)
             for q in range(len(levels)):
                 lower, upper, beyond = place_at(levels[q], power.quantiles.shape[2])
-                below, above = (
-                    value_in(power.quantiles[:, row, lower], lead),
-                    value_in(power.quantiles[:, row, upper], lead),
-                )
+                below = value_in(power.quantiles[:, row, lower], lead)
+                above = value_in(power.quantiles[:, row, upper], lead)
                 out.quantiles[i, period, q] += share * units[row] * (below + beyond * (above - below))
 
 
@@ -150,6 +148,8 @@ def _worked_out(tracer: Tracer, wanted: Ints) -> tuple[Ints, Floats]:
 @lru_cache(maxsize=16)
 def _level_positions(known_bytes: bytes, wanted: tuple[float, ...]) -> Floats:
     """Fractional indices among the known levels: linear in the log-odds, and flat beyond the last."""
+    if not all(0 <= level <= 1 for level in wanted):
+        raise ValueError("levels must be from 0 to 1")
     known = logit(np.frombuffer(known_bytes))
     return np.interp(logit(np.array(wanted, np.float64)), known, np.arange(len(known), dtype=np.float64))
 

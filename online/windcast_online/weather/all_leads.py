@@ -102,7 +102,8 @@ class WithWeather(Stateful):
         step, _, guided, far, staleness = candidates
         assert far is not None
         members, presence = np.empty((3, *plain.shape)), np.empty(plain.shape[:2])
-        members[_PLAIN], clock = plain, (step % self._stride, self._stride)
+        members[_PLAIN] = plain
+        clock = step % self._stride, self._stride
         guided_leads = _follow_weather(guided, self._anchors, far.table, far.presence, clock, leads, members, presence)
         blended = self._blend.mix(members, leads)
         if keep:

@@ -107,10 +107,8 @@ def _describe(
             _describe_site(own, at, daily, starts, row)
             for region in range(len(regions)):
                 theirs = by_region[region]
-                before, after = (
-                    theirs[at - 3] + theirs[at - 2] + theirs[at - 1],
-                    theirs[at + 1] + theirs[at + 2] + theirs[at + 3],
-                )
+                before = theirs[at - 3] + theirs[at - 2] + theirs[at - 1]
+                after = theirs[at + 1] + theirs[at + 2] + theirs[at + 3]
                 row[starts.regions_before + region] = 4 * (before / 3 - theirs[at])
                 row[starts.regions_after + region] = 4 * (after / 3 - theirs[at])
                 row[starts.regions + region] = away = 3 * (theirs[at] - own[VALUE, at])

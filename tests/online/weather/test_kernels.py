@@ -7,6 +7,7 @@ import pytest
 
 from tests.online.weather.test_parts import layout
 from tests.support.forecast_winds import HOUR
+from windcast_online import Forecaster
 from windcast_online.core.interpolation import place_among, resample
 from windcast_online.weather import inputs as mapping_inputs
 from windcast_online.weather.hours import CONTEXT, Hours
@@ -52,3 +53,10 @@ def test_every_input_of_the_mapping_is_filled_and_reads_only_the_hours_around_it
     changed = (inputs.describe(5, consensus) != before).any((0, 2))
     assert np.isfinite(before).all()
     assert np.flatnonzero(changed).tolist() == list(range(6 - CONTEXT, 6 + CONTEXT + 1))
+
+
+@pytest.mark.parametrize("level", [-0.1, 1.5, np.nan])
+def test_periods_refuse_a_level_that_is_no_chance(level):
+    model = Forecaster(["a"], step_seconds=600, capacities=[1.0], reach=6)
+    with pytest.raises(ValueError, match="levels must be from 0 to 1"):
+        model.periods(model.step(0, [0.5]), [600, 1800], [0], [0.5, level])
