@@ -18,7 +18,7 @@ DAMAGE = {
     "ridge": ("nbc", 0),
     "lasso": ("nbi", 0.5),
     "network": ("nbc", 0.5),
-    "engine": ("seal", 0),
+    "open_steps": ("seal", 0),
     "sums": ("nbi", 0),
 }
 
