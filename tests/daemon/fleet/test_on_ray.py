@@ -115,7 +115,8 @@ def test_twenty_farms_lose_a_node_and_no_forecast_changes(tmp_path):
             fleet.stop()
         for name in (farm.config.farm.name for farm in farms):
             expected = ["online", "offline"] * (2 if name in lost else 1)
-            wait_until(lambda name=name, expected=expected: states(peer, name) == expected, what=name)
+            wait_until(lambda name=name, expected=expected: len(states(peer, name)) >= len(expected), what=name)
+            assert states(peer, name) == expected, f"{name}: {fleet.log}"
     print(f"\n{len(lost)} farms were ready again {moved_in:.0f} s after their node died; {compared:,} forecasts equal")
 
 
