@@ -21,6 +21,7 @@ from windcast.config.state import StateConfig
 from windcast.core.errors import WindcastError
 from windcast.demo.display import Display
 from windcast.demo.gateway import SimulatedGateway
+from windcast.engine.process import load_statistics_on_first_use
 from windcast.mqtt.embedded import bind_address, embedded_broker
 from windcast.service.daemon import run_daemon
 from windcast.simulation import simulated_config
@@ -33,6 +34,7 @@ STOP_SECONDS = 5.0
 def run_demo(seconds: float | None, mqtt_port: int | None, http_port: int | None) -> None:
     """Run until a signal, or for `seconds` after the first forecast. A port of None is the usual one, if free."""
     logging.getLogger("windcast").setLevel(logging.WARNING)
+    load_statistics_on_first_use()  # Before there are threads, as the simulator imports them while the engine starts.
     with ExitStack() as stack:
         signals = stack.enter_context(_stop_signals())
         config = _config(
