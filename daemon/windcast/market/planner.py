@@ -39,7 +39,7 @@ class Planner:
 
     def __init__(self, config: Config, engine: FarPredictor) -> None:
         self.engine, self.rows, self.book, self._farm = engine, SeriesRows(config), PlanBook(), config.farm
-        self._rules, self._has_rules = RuleCalendar(config, self.rows), bool(config.rules)
+        self._rules = RuleCalendar(config, self.rows)
         self._compliance = PlanCompliance(self.rows, config.farm.step_seconds)
         self._learned: list[Breach] = []
         self.breaches: list[Breach] = []
@@ -64,8 +64,7 @@ class Planner:
     def advance(self, step: Step, counted: Bools | None = None) -> Forecasts:
         restrictions = self._apply([step])
         self._learned = self.breaches
-        if self.book:
-            self.book.release(step.start + self._farm.step)
+        self.book.release(step.start + self._farm.step)
         return self.engine.advance(step, self._with_sites_expected_back(step, counted), restrictions)
 
     def issue(self, steps: Sequence[Step], counted: Bools | None, calibrate: bool) -> Forecasts:
@@ -74,7 +73,7 @@ class Planner:
 
     def plans_within(self, start: float, end: float, row: int) -> list[str]:
         """The ids of the plans that the latest forecast applies to a power series in that span."""
-        sites = set(self.rows.sites_behind(row) if self._applied else ())
+        sites = set(self.rows.sites_behind(row))
         return sorted(
             name
             for name, is_rule, one in self._applied
@@ -92,9 +91,6 @@ class Planner:
 
     def _apply(self, steps: Sequence[Step]) -> list[Restriction]:
         """Where the telemetry contradicts a restriction, that site is spared it for a while."""
-        if not (self.book or self._has_rules):
-            self.breaches, self._applied = [], []
-            return []
         declared, breaches = self._declared(steps[0].start, steps[-1].start), self._learned
         for step in steps:
             breaches = self._compliance.breaches(step, declared, breaches) if declared else []
@@ -113,7 +109,7 @@ class Planner:
         return [one.restriction for one in self._applied]
 
     def _declared(self, start: float, origin: float) -> list[Declared]:
-        plans = self.book.known(origin + self._farm.step)
+        plans = self.book.known(origin + self._farm.step) if self.book else []
         declared = [Declared(plan.id, False, self._restriction(plan)) for plan in plans if plan.end > start]
         return declared + [Declared(name, True, one) for name, one in self._rules.around(start, origin)]
 

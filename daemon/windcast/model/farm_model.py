@@ -144,9 +144,6 @@ class FarmModel:
         self._take(delivery)
 
     def _take(self, delivery: Delivery) -> None:
-        if not self._config.schedules:
-            self._policy.take(delivery)
-            return
         self._events += self._bidding.revisions(self.origin, delivery.time, self._bids)
         self._policy.take(delivery)
         self._events += self._bidding.missing(self.origin, self._issued(self.origin, delivery.time), self._bids)
